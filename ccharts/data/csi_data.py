@@ -1,0 +1,70 @@
+"""The one type between the input and the rest."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ccharts.errors import UserError
+
+NO_TRACK = -1
+
+
+class CsiShape(NamedTuple):
+    """The axes of one sample. A planar array has `rows` > 1, with antenna = row · columns + column."""
+
+    snapshots: int
+    arrays: int
+    antennas: int
+    subcarriers: int
+    rows: int = 1
+
+    def __str__(self) -> str:
+        layout = f" (in {self.rows} rows)" if self.rows > 1 else ""
+        return (
+            f"{self.snapshots} snapshot(s) × {self.arrays} array(s) × {self.antennas} antenna(s){layout}"
+            f" × {self.subcarriers} subcarrier(s)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CsiData:
+    """CSI in the canonical axis order, with what is known about each sample.
+
+    Attributes:
+        csi: [sample, snapshot, array, antenna, subcarrier], complex64, in any unit. May be memory-mapped.
+        positions: [sample, 2 or 3], float64, metres. For metrics and figures only.
+        time: [sample], float64, seconds.
+        track: [sample], int64; `NO_TRACK` for a sample on no track.
+        antenna_rows: rows of each planar array; 1 for a linear array or an unknown layout.
+    """
+
+    csi: np.ndarray
+    positions: np.ndarray | None = None
+    time: np.ndarray | None = None
+    track: np.ndarray | None = None
+    antenna_rows: int = 1
+
+    def __post_init__(self) -> None:
+        if self.csi.ndim != 5 or self.csi.dtype != np.complex64:
+            raise UserError(
+                "CsiData.csi must be complex64 [sample, snapshot, array, antenna, subcarrier], not "
+                f"{self.csi.dtype} {list(self.csi.shape)}; ccharts.data.from_array converts other layouts."
+            )
+        for name in ("positions", "time", "track"):
+            values = getattr(self, name)
+            if values is not None and len(values) != len(self):
+                raise UserError(f"The CSI has {len(self)} samples but {name} has {len(values)}.")
+
+    def __len__(self) -> int:
+        return len(self.csi)
+
+    @property
+    def shape(self) -> CsiShape:
+        _, snapshots, arrays, antennas, subcarriers = self.csi.shape
+        return CsiShape(snapshots, arrays, antennas, subcarriers, self.antenna_rows)
+
+    def select(self, rows: np.ndarray | slice) -> Self:
+        """The samples at `rows` (indices, a mask or a slice)."""
+        fields = {name: getattr(self, name) for name in ("csi", "positions", "time", "track")}
+        return replace(self, **{name: values[rows] for name, values in fields.items() if values is not None})

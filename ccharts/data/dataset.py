@@ -1,0 +1,104 @@
+"""Raw CSI where the training happens, with no positions in reach."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ccharts.data.csi_data import CsiData
+from ccharts.data.tracks import Steps, track_steps
+
+BLOCK_ENTRIES = 2**20
+"""Complex entries handled at a time in a pass over the data."""
+
+DEVICE_SHARE = 0.5
+"""The CSI moves to a GPU if it takes at most this share of the free memory there."""
+
+
+def as_real_tensor(csi: np.ndarray) -> Tensor:
+    """Complex64 [...] as float32 [..., 2], sharing its memory."""
+    with warnings.catch_warnings():
+        # A memory-mapped file is read-only, and is only read here.
+        warnings.filterwarnings("ignore", message="The given NumPy array is not writable")
+        return torch.view_as_real(torch.from_numpy(np.ascontiguousarray(csi)))
+
+
+class CsiDataset:
+    """All that features, dissimilarities and methods may see: CSI, time and track.
+
+    CSI comes out as float32 [sample, snapshot, array, antenna, subcarrier, 2] (real and imaginary part) on
+    `device`. It lives there if it fits; otherwise it stays in host memory or in its memory-mapped file, and
+    each batch is copied over.
+
+    Args:
+        data: the CSI. Its positions are not kept.
+        rows: [sample] indices of the rows of `data` to use; all by default. Nothing is copied.
+    """
+
+    def __init__(self, data: CsiData, rows: np.ndarray | None = None) -> None:
+        used = slice(None) if rows is None else rows
+        self.shape = data.shape
+        self.source_size = len(data)
+        self.source_rows = rows
+        self.time = None if data.time is None else data.time[used]
+        self.track = None if data.track is None else data.track[used]
+        self.device = torch.device("cpu")
+        self._csi = as_real_tensor(data.csi)
+        self._rows = None if rows is None else torch.as_tensor(rows)
+
+    def __len__(self) -> int:
+        return len(self._csi if self._rows is None else self._rows)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Consecutive samples along the tracks; empty without time and track."""
+        return track_steps(self.time, self.track)
+
+    @property
+    def storage_device(self) -> torch.device:
+        """Where the CSI lives. Indices given to `take` should be made there."""
+        return self._csi.device
+
+    def to(self, device: torch.device) -> "CsiDataset":
+        self.device = device
+        if device.type != "cuda" or self._csi.nbytes <= DEVICE_SHARE * torch.cuda.mem_get_info(device)[0]:
+            self._csi = self._csi.to(device)
+            self._rows = None if self._rows is None else self._rows.to(device)
+        return self
+
+    def take(self, index: Tensor) -> Tensor:
+        """The CSI of the samples `index` [batch]."""
+        index = index.to(self.storage_device)
+        csi = self._csi.index_select(0, index if self._rows is None else self._rows[index])
+        if csi.is_cpu and self.device.type == "cuda":
+            csi = csi.pin_memory()
+        return csi.to(self.device, non_blocking=True)
+
+    def spread(self, limit: int) -> Tensor:
+        """Sorted indices of at most `limit` samples from all over the data, the same on every call."""
+        if len(self) <= limit:
+            return torch.arange(len(self))
+        # Drawn rather than strided: a stride can fall in step with the order of the file.
+        return torch.from_numpy(np.sort(np.random.default_rng(0).choice(len(self), limit, replace=False)))
+
+    def blocks(self, index: Tensor | None = None) -> Iterator[Tensor]:
+        """The CSI of the samples `index` (all by default), in blocks of bounded size."""
+        index = torch.arange(len(self)) if index is None else index
+        size = min(max(BLOCK_ENTRIES * 2 // self._csi[0].numel(), 1), 4096)
+        return (self.take(part) for part in index.split(size))
+
+    @torch.no_grad()
+    def map(self, function: Callable[[Tensor], Tensor], index: Tensor | None = None) -> Tensor:
+        """`function` of the CSI of the samples `index` (all by default), block by block: [sample, ...]."""
+        blocks = self.blocks(index)
+        first = function(next(blocks))
+        result = first.new_empty((len(self if index is None else index), *first.shape[1:]))
+        result[: len(first)] = first
+        done = len(first)
+        for block in blocks:
+            result[done : done + len(block)] = function(block)
+            done += len(block)
+        return result
