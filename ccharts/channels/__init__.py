@@ -1,0 +1,6 @@
+"""Simulated channels, and noise for any CSI."""
+
+from ccharts.channels.line_of_sight import simulate_line_of_sight
+from ccharts.channels.noise import add_noise, noise_deviation
+
+__all__ = ["add_noise", "noise_deviation", "simulate_line_of_sight"]
