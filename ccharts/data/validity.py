@@ -1,0 +1,64 @@
+"""Which samples can be charted."""
+
+import numpy as np
+
+from ccharts.data.blocks import row_blocks, rows_per_block
+from ccharts.data.csi_data import CsiData
+from ccharts.errors import UserError, check_flag
+
+MIN_SAMPLES = 3
+
+
+def list_rows(rows: np.ndarray, limit: int = 5) -> str:
+    return ", ".join(str(row) for row in rows[:limit]) + (", …" if len(rows) > limit else "")
+
+
+def find_faults(data: CsiData) -> dict[str, np.ndarray]:
+    """The indices of the invalid samples, by what is wrong with them."""
+    zero, broken = np.zeros((2, len(data)), dtype=bool)
+    for rows in row_blocks(data.csi):
+        block = data.csi[rows]
+        zero[rows] = ~block.any(axis=(1, 2, 3, 4))
+        broken[rows] = ~np.isfinite(block).all(axis=(1, 2, 3, 4))
+    masks = {"all-zero CSI": zero, "NaN or Inf in the CSI": broken}
+    if data.positions is not None:
+        masks["NaN or Inf in the positions"] = ~np.isfinite(data.positions).all(axis=1)
+    if data.time is not None:
+        masks["NaN or Inf in the time"] = ~np.isfinite(data.time)
+    return {fault: np.flatnonzero(mask) for fault, mask in masks.items() if mask.any()}
+
+
+def valid_rows(data: CsiData, drop_invalid: bool) -> np.ndarray | None:
+    """The indices of the valid samples, or None if all are. Invalid ones are refused unless `drop_invalid`."""
+    check_flag("data.drop_invalid", drop_invalid)
+    faults = find_faults(data)
+    if not faults:
+        return None
+    valid = np.ones(len(data), dtype=bool)
+    valid[np.concatenate(list(faults.values()))] = False
+    causes = "; ".join(f"{len(rows)} with {fault} (rows {list_rows(rows)})" for fault, rows in faults.items())
+    if not valid.any():
+        raise UserError(f"All {len(data)} samples are invalid: {causes}. Check how the file was written.")
+    if not drop_invalid:
+        raise UserError(
+            f"{np.count_nonzero(~valid)} of {len(data)} samples are invalid: {causes}. "
+            "Add data.drop_invalid=true to leave them out."
+        )
+    return np.flatnonzero(valid)
+
+
+def check_chartable(data: CsiData, rows: np.ndarray | None = None) -> None:
+    """Refuse samples (those at `rows`, or all) from which no chart can be learned."""
+    rows = np.arange(len(data)) if rows is None else rows
+    if len(rows) < MIN_SAMPLES:
+        raise UserError(
+            f"A chart needs at least {MIN_SAMPLES} valid samples, and the data has {len(rows)}. "
+            "Give more samples, or check the sample axis with `ccharts inspect`."
+        )
+    first = data.csi[rows[0]]
+    step = rows_per_block(first.nbytes)
+    if all((data.csi[rows[start : start + step]] == first).all() for start in range(0, len(rows), step)):
+        raise UserError(
+            f"All {len(rows)} samples have identical CSI, so there is nothing to chart. "
+            "Give CSI from different places, or check the file with `ccharts inspect`."
+        )
