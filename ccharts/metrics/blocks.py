@@ -1,0 +1,31 @@
+"""Works through the rows of an [N, N] problem in small blocks, on all cores."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+MAX_THREADS = 16
+"""Each thread holds a few rows of distances; more threads add memory and mostly wait for the interpreter."""
+
+
+def thread_count() -> int:
+    """The cores this process may use, or OMP_NUM_THREADS, which torch and cluster schedulers also go by."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    setting = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(int(setting) if setting.isdecimal() else cores, MAX_THREADS))
+
+
+def map_blocks(work: Callable[[np.ndarray], Result], rows: np.ndarray, size: int) -> Iterator[Result]:
+    """Yield `work(block)` for consecutive blocks of `rows`, in order. NumPy's loops release the GIL."""
+    blocks = [rows[start : start + size] for start in range(0, len(rows), size)]
+    threads = min(thread_count(), len(blocks))
+    if threads <= 1:
+        yield from map(work, blocks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, blocks)
