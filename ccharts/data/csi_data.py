@@ -49,7 +49,7 @@ class CsiData:
         if self.csi.ndim != 5 or self.csi.dtype != np.complex64:
             raise UserError(
                 "CsiData.csi must be complex64 [sample, snapshot, array, antenna, subcarrier], not "
-                f"{self.csi.dtype} {list(self.csi.shape)}; ccharts.data.from_array converts other layouts."
+                f"{self.csi.dtype} {list(self.csi.shape)}; ccharts.from_array converts other layouts."
             )
         for name in ("positions", "time", "track"):
             values = getattr(self, name)

@@ -62,6 +62,11 @@ class CsiDataset:
         """Where the CSI lives. Indices given to `take` should be made there."""
         return self._csi.device
 
+    @property
+    def block_size(self) -> int:
+        """How many samples a pass over the data handles at a time."""
+        return min(max(BLOCK_ENTRIES * 2 // self._csi[0].numel(), 1), 4096)
+
     def to(self, device: torch.device) -> "CsiDataset":
         self.device = device
         if device.type != "cuda" or self._csi.nbytes <= DEVICE_SHARE * torch.cuda.mem_get_info(device)[0]:
@@ -87,8 +92,7 @@ class CsiDataset:
     def blocks(self, index: Tensor | None = None) -> Iterator[Tensor]:
         """The CSI of the samples `index` (all by default), in blocks of bounded size."""
         index = torch.arange(len(self)) if index is None else index
-        size = min(max(BLOCK_ENTRIES * 2 // self._csi[0].numel(), 1), 4096)
-        return (self.take(part) for part in index.split(size))
+        return (self.take(part) for part in index.split(self.block_size))
 
     @torch.no_grad()
     def map(self, function: Callable[[Tensor], Tensor], index: Tensor | None = None) -> Tensor:

@@ -1,0 +1,9 @@
+"""One LightningModule per charting method."""
+
+from ccharts.methods.autoencoder import Autoencoder
+from ccharts.methods.base import ChartingMethod
+from ccharts.methods.fbs import ForwardBackwardSplitting
+from ccharts.methods.networks import Architecture
+from ccharts.methods.pca import PCA
+from ccharts.methods.sammon import Sammon
+from ccharts.methods.sammon_plus import SammonPlus

@@ -1,0 +1,116 @@
+"""The paper's features: the scaled raw second moment (R2M)."""
+
+import math
+from collections.abc import Callable
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import check_choice, check_number
+from ccharts.features.base import Features
+from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
+
+TRANSFORMS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
+    "complex": lambda real, imaginary: torch.stack([real, imaginary], -1),
+    "real": lambda real, imaginary: real,
+    "imaginary": lambda real, imaginary: imaginary,
+    "angle": lambda real, imaginary: torch.atan2(imaginary, real),
+    "absolute": lambda real, imaginary: (real.square() + imaginary.square()).sqrt(),
+}
+
+TINY = 1e-30
+
+
+class R2M(Features):
+    """transform(B^(β−1) · H / ‖H‖^β) with H = mean of h hᴴ and β = 1 + 1/(2σ) (Studer et al., 2018).
+
+    H is B × B, formed per array and averaged over subcarriers; the arrays' features are concatenated.
+
+    Args:
+        averaging: `moment` averages h hᴴ over the snapshots. `coherent` averages h first, which removes more
+            noise but needs a phase that is stable over the snapshots.
+        sigma: the path-loss exponent that the scaling assumes; `inf` discards the received power.
+        domain: `antenna`, or `angular` for D H Dᴴ with the unitary DFT D (2-D for a planar array).
+        transform: `complex`, `real`, `imaginary`, `angle` or `absolute`, applied to each entry.
+    """
+
+    beams: Tensor
+
+    def __init__(
+        self,
+        averaging: str = "moment",
+        sigma: float = 16.0,
+        domain: str = "angular",
+        transform: str = "absolute",
+    ) -> None:
+        super().__init__()
+        check_choice("features.averaging", averaging, ("moment", "coherent"))
+        check_number("features.sigma", sigma, 0, inclusive=False, finite=False)
+        check_choice("features.domain", domain, ("antenna", "angular"))
+        check_choice("features.transform", transform, TRANSFORMS)
+        self.coherent = averaging == "coherent"
+        self.sigma = float(sigma)
+        self.angular = domain == "angular"
+        self.transform = transform
+        self.one_vector = False
+        self.register_buffer("beams", torch.empty(0))
+
+    def fit(self, dataset: CsiDataset) -> Self:
+        super().fit(dataset)
+        shape = dataset.shape
+        self.one_vector = self.coherent and shape.arrays == shape.subcarriers == 1
+        dft = torch.kron(dft_matrix(shape.rows), dft_matrix(shape.antennas // shape.rows))
+        self.beams = real_form(dft).to(dataset.device)
+        return self
+
+    def get_extra_state(self) -> dict[str, bool]:
+        return {"coherent": self.coherent, "one_vector": self.one_vector}
+
+    def set_extra_state(self, state: dict[str, bool]) -> None:
+        self.coherent, self.one_vector = state["coherent"], state["one_vector"]
+
+    @property
+    def rank_one(self) -> bool:
+        return self.one_vector and self.transform == "absolute"
+
+    def compact(self, csi: Tensor) -> Tensor:
+        if not self.rank_one:
+            return self(csi)
+        with torch.autocast(csi.device.type, enabled=False):
+            return self._factor(csi * self.gain)
+
+    def extract(self, csi: Tensor) -> Tensor:
+        if self.rank_one:
+            factor = self._factor(csi)
+            return (factor[:, :, None] * factor[:, None, :]).flatten(1)
+        vectors = self._vectors(csi)
+        # Unit energy first: the moment's norm holds fourth powers, which would leave float32.
+        energy = power(vectors).sum(-1).mean(-1)[..., None, None]
+        vectors = vectors * (energy.clamp_min(TINY) * vectors.shape[2]).rsqrt()[..., None]
+        x, y = vectors[..., 0], vectors[..., 1]
+        cross = y.transpose(-1, -2) @ x
+        real = x.transpose(-1, -2) @ x + y.transpose(-1, -2) @ y
+        imaginary = cross - cross.transpose(-1, -2)
+        norm = (real.square() + imaginary.square()).sum((-1, -2), keepdim=True).sqrt()
+        scale = self._scaled_norm(norm * energy, csi.shape[3]) / norm.clamp_min(TINY)
+        return TRANSFORMS[self.transform](real * scale, imaginary * scale).flatten(1)
+
+    def _vectors(self, csi: Tensor) -> Tensor:
+        """The h whose outer products are averaged: [batch, array, vector, antenna or beam, 2]."""
+        if self.coherent:
+            csi = csi.mean(1, keepdim=True)
+        vectors = csi.permute(0, 2, 1, 4, 3, 5).flatten(2, 3)
+        return multiply(vectors, self.beams) if self.angular else vectors
+
+    def _factor(self, csi: Tensor) -> Tensor:
+        """a [batch, antenna or beam] such that the feature is a aᵀ."""
+        squared = power(self._vectors(csi)).flatten(1)
+        norm = squared.sum(1, keepdim=True)
+        return (squared / norm.clamp_min(TINY) * self._scaled_norm(norm, csi.shape[3])).sqrt()
+
+    def _scaled_norm(self, norm: Tensor, antennas: int) -> Tensor:
+        """‖H‖ after scaling, (B / ‖H‖)^(1/(2σ)); 0 for an array that received nothing."""
+        exponent = 0.0 if math.isinf(self.sigma) else 0.5 / self.sigma
+        return torch.where(norm > 0, (antennas / norm.clamp_min(TINY)) ** exponent, 0.0)

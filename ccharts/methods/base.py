@@ -1,0 +1,104 @@
+"""What every charting method is."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor
+
+from ccharts.data.batches import Batch, FreshNoise
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import UserError, check_integer
+from ccharts.features.base import Features
+from ccharts.fitted import FittedModule
+
+
+class ChartingMethod(FittedModule, LightningModule, ABC):
+    """Learns a chart from a `CsiDataModule`. Calling it places CSI on that chart.
+
+    Args:
+        features: the feature extractor; the method fits it and stores it with its own state.
+        chart_dim: the dimension D' of the chart.
+        max_epochs: the training length that suits the method, for whoever builds the Trainer.
+        seed: fixes all that is random in the method.
+    """
+
+    uses_dissimilarity: ClassVar[bool] = False
+    """Whether the constructor takes a `dissimilarity` after `features`."""
+
+    trains_in_batches: ClassVar[bool] = False
+    """Whether DDP, mixed precision and fresh noise apply."""
+
+    def __init__(self, features: Features, chart_dim: int, max_epochs: int, seed: int) -> None:
+        super().__init__()
+        check_integer("method.chart_dim", chart_dim)
+        check_integer("method.max_epochs", max_epochs)
+        check_integer("seed", seed, minimum=0)
+        self.features = features
+        self.chart_dim = chart_dim
+        self.max_epochs = max_epochs
+        self.seed = seed
+        self._dataset: CsiDataset | None = None
+
+    @property
+    def dataset(self) -> CsiDataset:
+        """The training data, from `prepare` on."""
+        assert self._dataset is not None, "the method has not been prepared"
+        return self._dataset
+
+    def check(self, dataset: CsiDataset, processes: int) -> None:
+        """Refuse, before any work, data or a number of processes that the method cannot handle."""
+
+    def prepare(self, dataset: CsiDataset) -> None:
+        """All that comes before the first step. Subclasses call this first: it fits the features."""
+        self._dataset = dataset
+        self.to(dataset.device)
+        self.features.fit(dataset)
+
+    def setup(self, stage: str) -> None:
+        if stage != "fit":
+            return
+        dataset = getattr(getattr(self.trainer, "datamodule", None), "dataset", None)
+        if not isinstance(dataset, CsiDataset):
+            raise UserError("Train with trainer.fit(method, datamodule=CsiDataModule(data)).")
+        self.check(dataset, self.trainer.world_size)
+        if self._dataset is not dataset:
+            self.prepare(dataset)
+
+    def training_batches(self, fresh_noise: FreshNoise | None) -> Any:
+        """What the DataModule hands to the Trainer. By default one step per epoch, on all the data."""
+        return [0]
+
+    @abstractmethod
+    def forward(self, csi: Tensor) -> Tensor:
+        """[batch, snapshot, array, antenna, subcarrier, 2] → chart points, float32 [batch, D']."""
+
+    def predict_step(self, batch: Batch) -> Tensor:
+        return self(batch.csi)
+
+    def training_chart(self, index: Tensor | None = None) -> Tensor:
+        """The chart points [sample, D'] of the training samples `index`; all by default."""
+        return self.dataset.map(self, index)
+
+    def inverse(self, chart: Tensor) -> Tensor:
+        """The inverse charting function: [batch, D'] → features [batch, feature]."""
+        raise UserError(f"{type(self).__name__} has no inverse charting function; use autoencoder or pca.")
+
+    def report_epoch(self, loss: Tensor) -> None:
+        """Log the epoch's loss, or stop the run before a broken state reaches a checkpoint."""
+        finite = torch.stack([value.isfinite().all() for value in (loss, *self.parameters())]).all()
+        if not self.trainer.strategy.reduce_boolean_decision(bool(finite), all=True):
+            raise UserError(
+                f"The loss became NaN or infinite in epoch {self.current_epoch + 1}, so training stopped; "
+                "the last good checkpoint, if any, is kept. Try a smaller learning rate or full precision."
+            )
+        self.log("loss", loss, prog_bar=True, sync_dist=True, on_step=False, on_epoch=True, batch_size=1)
+
+
+def check_spread(variance: Tensor, mean: Tensor) -> None:
+    """Refuse features that give nothing to chart. `variance` is their total variance; `mean` is [feature]."""
+    if not variance.isfinite():
+        raise UserError("The features overflow on this data; choose other features (for r2m, a larger sigma).")
+    if variance <= 1e-12 * mean.square().sum():
+        raise UserError("All samples have the same features, so there is nothing to chart; try other features.")

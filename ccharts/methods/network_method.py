@@ -1,0 +1,147 @@
+"""The training code that the autoencoder, siamese and triplet methods share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ccharts.data.batches import Batch, Batches, FreshNoise
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import UserError, check_integer, check_number
+from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.methods.base import ChartingMethod, check_spread
+from ccharts.methods.networks import Architecture
+
+WARM_UP_SHARE = 0.05
+
+
+class NetworkMethod(ChartingMethod):
+    """An encoder network on standardised features, trained by Adam on a warm-up and cosine schedule.
+
+    A subclass gives `loss`, and may choose its own samples in `steps_per_epoch` and `draw_epoch`. All that
+    is random in an epoch follows from the seed, the epoch and the rank, so a resumed run repeats exactly.
+
+    Args:
+        architecture: the hidden layers.
+        batch_size: samples per step and process.
+        learning_rate: the peak of the schedule.
+    """
+
+    trains_in_batches = True
+
+    feature_mean: Tensor
+    feature_scale: Tensor
+    encoder: nn.Sequential
+
+    def __init__(
+        self,
+        features: Features,
+        architecture: Architecture | Mapping[str, Any],
+        chart_dim: int,
+        batch_size: int,
+        learning_rate: float,
+        max_epochs: int,
+        seed: int,
+    ) -> None:
+        super().__init__(features, chart_dim, max_epochs, seed)
+        check_integer("method.batch_size", batch_size)
+        check_number("method.learning_rate", learning_rate, 0, inclusive=False)
+        if not isinstance(architecture, Architecture | Mapping):
+            raise UserError(f"Choose an architecture with method/architecture={architecture} (with a slash).")
+        self.architecture = Architecture(**architecture) if isinstance(architecture, Mapping) else architecture
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.register_buffer("feature_mean", torch.empty(0))
+        self.register_buffer("feature_scale", torch.ones(()))
+        self._epoch_losses: list[Tensor] = []
+
+    @abstractmethod
+    def loss(self, batch: Batch) -> Tensor:
+        """The scalar to minimise. It must not wait for the device: no `.item()`, no branch on a value."""
+
+    def check(self, dataset: CsiDataset, processes: int) -> None:
+        if len(dataset) < processes:
+            raise UserError(f"{len(dataset)} samples cannot be shared by {processes} processes; use fewer.")
+
+    def prepare(self, dataset: CsiDataset) -> None:
+        super().prepare(dataset)
+        index = dataset.spread(FIT_SAMPLES)
+        mean = sum(self.features(csi).double().sum(0) for csi in dataset.blocks(index)) / len(index)
+        self.feature_mean = torch.as_tensor(mean).float()
+        variance = dataset.map(lambda csi: (self.features(csi) - self.feature_mean).square().sum(1), index).mean()
+        check_spread(variance, self.feature_mean)
+        self.feature_scale = variance.rsqrt()
+        self._build(len(self.feature_mean))
+
+    def build_networks(self, feature_count: int) -> None:
+        self.encoder = self.architecture.encoder(feature_count, self.chart_dim)
+
+    def _build(self, feature_count: int) -> None:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(self.seed)
+            self.build_networks(feature_count)
+        self.to(self.feature_mean.device)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:  # type: ignore[override]
+        # The first layer's size comes from the data, so an unprepared method has no networks yet.
+        if not hasattr(self, "encoder"):
+            self._build(len(state_dict[prefix + "feature_mean"]))
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+    def network_input(self, csi: Tensor) -> Tensor:
+        """The features [batch, feature] of `csi`, centred and scaled to mean squared norm 1."""
+        return (self.features(csi) - self.feature_mean).mul_(self.feature_scale)
+
+    def forward(self, csi: Tensor) -> Tensor:
+        return self.encoder(self.network_input(csi)).float()
+
+    def steps_per_epoch(self) -> int:
+        return math.ceil(len(self.dataset) // self.trainer.world_size / self.batch_size)
+
+    def draw_epoch(self) -> Sequence[Tensor]:
+        """This rank's sample indices for the present epoch: one CPU tensor [batch] per step."""
+        order = torch.randperm(len(self.dataset), generator=self.epoch_generator(per_rank=False))
+        # Ranks need equal shares; the few samples left over are others in each epoch.
+        share = len(order) // self.trainer.world_size
+        return order[self.global_rank * share :][:share].split(self.batch_size)
+
+    def epoch_generator(self, *, per_rank: bool) -> torch.Generator:
+        """A new CPU generator for the present epoch: this rank's own, or the one that all ranks share."""
+        return torch.Generator().manual_seed(self._epoch_seed(self.global_rank + 1 if per_rank else 0))
+
+    def _epoch_seed(self, *stream: int) -> int:
+        return int(np.random.SeedSequence([self.seed, self.current_epoch, *stream]).generate_state(1)[0])
+
+    def training_batches(self, fresh_noise: FreshNoise | None) -> Batches:
+        def draw() -> tuple[Sequence[Tensor], int]:
+            return self.draw_epoch(), self._epoch_seed(self.global_rank + 1, 1)
+
+        return Batches(self.dataset, draw, self.steps_per_epoch(), fresh_noise)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        loss = self.loss(batch)
+        self._epoch_losses.append(loss.detach())
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        losses, self._epoch_losses = self._epoch_losses, []
+        if losses:
+            self.report_epoch(torch.stack(losses).mean())
+
+    def configure_optimizers(self) -> Any:
+        # Lightning cannot clip the gradients of a fused optimizer under float16.
+        fused = self.device.type in ("cpu", "cuda") and not self.trainer.gradient_clip_val
+        optimizer = torch.optim.Adam(self.parameters(), lr=self.learning_rate, fused=fused)
+        endless = self.trainer.max_epochs == -1 and self.trainer.max_steps == -1
+        steps = self.steps_per_epoch() * self.max_epochs if endless else self.trainer.estimated_stepping_batches
+
+        def share_of_peak(step: int) -> float:
+            progress = min((step + 0.5) / max(steps, 1), 1.0)
+            return min(progress / WARM_UP_SHARE, 1.0) * (1 + math.cos(math.pi * progress)) / 2
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share_of_peak)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -1,0 +1,3 @@
+widths: [64, 32]
+activations: [tanh, tanh]
+decoder_activations: null  # the encoder's, reversed

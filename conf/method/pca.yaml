@@ -1,0 +1,2 @@
+_target_: ccharts.methods.PCA
+chart_dim: 2

@@ -1,0 +1,6 @@
+defaults:
+  - sammon
+  - _self_
+
+_target_: ccharts.methods.SammonPlus
+alpha: 2.0  # smoothness of the tracks: one value, or a list with one per track
