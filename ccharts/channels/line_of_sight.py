@@ -27,7 +27,7 @@ def spherical_wave(offsets: np.ndarray, antenna_y: np.ndarray) -> tuple[np.ndarr
 
 
 def plane_wave(offsets: np.ndarray, antenna_y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The far-field limit of `spherical_wave`: one loss per user, and a phase that is linear along the array."""
+    """The far-field limit of `spherical_wave`: one loss per user, and a linear phase along the array."""
     distance = np.linalg.norm(offsets, axis=1, keepdims=True)
     return distance - antenna_y * offsets[:, 1:2] / distance, distance
 
