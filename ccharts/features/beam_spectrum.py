@@ -1,0 +1,70 @@
+"""The oversampled beam spectrum, with the received power."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import check_number
+from ccharts.features.base import Features
+from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, sharpen
+from ccharts.features.ranging import (
+    centre_and_spread,
+    noise_and_multipath,
+    received_level,
+    spectrum_powers,
+    standardised,
+)
+
+
+class BeamSpectrum(Features):
+    """f = [√w, `power_weight` · z] for each array.
+
+    w is the sharpened beam spectrum with unit sum, so √w has unit norm. z is the level (ln power),
+    standardised over the data.
+
+    Args:
+        averaging: over the snapshots: `coherent`, `moment`, or `auto` for coherent if the phase is stable.
+        oversampling: beams per antenna, along each axis.
+        sharpness: exponent on the spectrum; higher follows the strongest path more.
+        power_weight: how far one standard deviation of the level moves the features; 0 discards the power.
+    """
+
+    noise: Tensor
+    centre: Tensor
+    spread: Tensor
+
+    def __init__(
+        self,
+        averaging: str = "auto",
+        oversampling: int = 4,
+        sharpness: float = 1.5,
+        power_weight: float = 0.2,
+    ) -> None:
+        super().__init__()
+        check_number("features.sharpness", sharpness, 0, inclusive=False)
+        check_number("features.power_weight", power_weight, 0)
+        self.sharpness = float(sharpness)
+        self.power_weight = float(power_weight)
+        self.beamformer = Beamformer(oversampling, averaging)
+        for name in ("noise", "centre", "spread"):
+            self.register_buffer(name, torch.empty(0))
+
+    def fit(self, dataset: CsiDataset) -> Self:
+        super().fit(dataset)
+        self.beamformer.fit(dataset, self.gain)
+        probe = dataset.spread(FIT_SAMPLES)
+        powers = dataset.map(
+            lambda csi: spectrum_powers(self.beamformer(csi * self.gain), csi.shape[3]), probe
+        )
+        self.noise, _ = noise_and_multipath(powers)
+        levels = dataset.map(lambda csi: received_level(self.beamformer(csi * self.gain), self.noise), probe)
+        self.centre, self.spread = centre_and_spread(levels, powers[..., 0] > 0)
+        return self
+
+    def extract(self, csi: Tensor) -> Tensor:
+        spectrum = self.beamformer(csi)
+        level = standardised(received_level(spectrum, self.noise), self.centre, self.spread)
+        shape = sharpen(spectrum, self.sharpness).sqrt().flatten(2)
+        return torch.cat([shape, self.power_weight * level[..., None]], -1).flatten(1)
