@@ -1,14 +1,21 @@
 """CSI that is already in memory."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ccharts.data.axes import format_axes, parse_axes
+from ccharts.data.conversion import Piece, check_csi, gather_csi, has_negatives
 from ccharts.data.csi_data import CsiData, CsiShape
+from ccharts.data.entries import LoadedEntry
+from ccharts.data.inference import OWN_LAYOUTS, Clues, infer_layout, named_layout
+from ccharts.data.labels import Label, number_tracks, shared_counts
+from ccharts.data.thinning import Thinning
+from ccharts.errors import UserError
 
-_ORDER = ("sample", "snapshot", "array", "antenna", "subcarrier")
-_LAYOUTS = {2: (0, 3), 3: (0, 3, 4), 4: (0, 2, 3, 4), 5: (0, 1, 2, 3, 4)}
+logger = logging.getLogger(__name__)
 
 
 def from_array(
@@ -20,13 +27,62 @@ def from_array(
     track: Any = None,
     like: CsiShape | None = None,
 ) -> CsiData:
-    """Bring an array or tensor into the canonical axis order."""
-    csi = np.asarray(csi)
-    places = _LAYOUTS[csi.ndim] if axes is None else [_ORDER.index(str(name)) for name in axes]
-    csi = np.expand_dims(csi.transpose(np.argsort(places)), tuple(set(range(5)) - set(places)))
-    return CsiData(
-        np.ascontiguousarray(csi, dtype=np.complex64),
-        None if positions is None else np.asarray(positions, dtype=np.float64),
-        None if time is None else np.asarray(time, dtype=np.float64),
-        None if track is None else np.asarray(track, dtype=np.int64),
+    """Bring a NumPy array or a tensor into the canonical order. One that is in it already is not copied.
+
+    Args:
+        csi: complex values, real magnitudes, or real and imaginary parts along a `reim` axis. Without `axes`:
+            [sample, antenna], [sample, antenna, subcarrier] or [sample, array, antenna, subcarrier].
+        axes: from sample, snapshot, array, antenna (or row and column), subcarrier (or tap), reim.
+        positions: [sample, 2 or 3], metres.
+        time: [sample], seconds.
+        track: [sample], integers; −1 for a sample on no track.
+        like: the shape that a model expects, which settles the axes of a lone sample.
+    """
+    names = None if axes is None else parse_axes(axes, "axes")
+    entry = LoadedEntry(as_numpy(csi, "csi"))
+    check_csi(entry, "csi")
+    given = {"positions": positions, "time": time, "track": track}
+    labels = {
+        role: Label(role, role, [LoadedEntry(as_numpy(values, role))])
+        for role, values in given.items()
+        if values is not None
+    }
+    clues = Clues(
+        "csi",
+        entry.shape,
+        entry.dtype.kind == "c",
+        lambda: has_negatives(entry),
+        shared_counts(labels.values()),
+        " and ".join(map(str, labels.values())),
+        known_layouts=OWN_LAYOUTS,
+        known_as="the default layout",
+        like=like,
+        option="axes",
     )
+    layout = infer_layout(clues) if names is None else named_layout(clues, names, "axes")
+    if layout.assumed:
+        logger.warning("Reading csi %s as %s.", list(entry.shape), format_axes(layout.names, "axes"))
+    rows = range(layout.samples)
+    values = {role: label.read(len(rows), rows, layout.samples_last) for role, label in labels.items()}
+    return CsiData(
+        gather_csi([Piece(entry, layout, rows)], Thinning()),
+        values.get("positions"),
+        values.get("time"),
+        number_tracks(values["track"]) if "track" in values else None,
+        layout.csi_shape.rows,
+    )
+
+
+def as_numpy(values: Any, name: str) -> np.ndarray:
+    """An array, a nested list or a tensor on any device as a NumPy array, without importing torch."""
+    try:
+        if hasattr(values, "detach"):
+            # NumPy has neither bfloat16 nor a half-precision complex type.
+            if values.is_complex() and values.element_size() < 8:
+                values = values.cfloat()
+            elif values.is_floating_point() and values.element_size() < 4:
+                values = values.float()
+            return values.numpy(force=True)
+        return np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise UserError(f"{name} is not a dense array with rows of equal length; pass one.") from error

@@ -29,7 +29,7 @@ def find_faults(data: CsiData) -> dict[str, np.ndarray]:
 
 
 def valid_rows(data: CsiData, drop_invalid: bool) -> np.ndarray | None:
-    """The indices of the valid samples, or None if all are. Invalid ones are refused unless `drop_invalid`."""
+    """The indices of the valid samples, or None if all are. Others are refused unless `drop_invalid`."""
     check_flag("data.drop_invalid", drop_invalid)
     faults = find_faults(data)
     if not faults:

@@ -1,7 +1,30 @@
-# Your own file. docs/data.md describes the formats and every option.
+# Your own files. docs/data.md describes the formats and every option.
 _target_: ccharts.data.files.read_csi
-path: ???
-axes: null
+path: ??? # a file, a folder, a pattern, or a list of them
+axes: null # from: sample, snapshot, array, antenna (or row, column), subcarrier (or tap), reim
+
+# Names in the file, where they are not the usual ones
+csi_key: null
+positions_key: null # or one for each coordinate: [east,north]
+time_key: null
+track_key: null
+
+# A second file, also a CSV; false does without
+positions: null
+time: null
+track: null
+positions_unit: null # m, cm, mm, km, ft; by default the unit in the column's name, else m
+time_unit: null # s, ms, us, ns; by default the unit in the column's name, else s
+
+# Thinning on the way in
+every: 1 # keep every n-th sample
+average_subcarriers: 1 # replace each run of n subcarriers by its mean
+taps: null # keep the delay taps [first,stop); negative ones count from the end
+shift: none # none, fftshift, ifftshift: brings the subcarriers into ascending order
+
+# DICHASUS calibration; by default reftx-offsets-NAME.json and spec.json beside the file
+offsets: null # one for each file, or one for all
+spec: null
 
 snr_db: null # adds noise: mean power of the whole data set over noise power
 snapshots: 10 # noisy copies of each channel, if snr_db is set
