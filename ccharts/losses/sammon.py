@@ -18,7 +18,7 @@ from ccharts.losses.kernels.choice import kernel_for
 from ccharts.losses.kernels.tile import binary_unit, sum_dtype
 
 CONVERSION_TILE = 2048
-"""A matrix that must be converted or moved first is taken in tiles of this size, so it is never held twice."""
+"""A matrix that must be converted or moved is taken in tiles of this size, so it is never held twice."""
 
 
 def sammon_stress(chart: Tensor | np.ndarray, distances: Tensor | np.ndarray) -> Tensor:

@@ -1,6 +1,8 @@
 """Works through the rows of an [N, N] problem in small blocks, on all cores."""
 
+import math
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -11,6 +13,24 @@ Result = TypeVar("Result")
 
 MAX_THREADS = 16
 """Each thread holds a few rows of distances; more threads add memory and mostly wait for the interpreter."""
+
+
+class Buffer(threading.local):
+    """Float64 memory that each thread reuses from block to block.
+
+    A new array of a block's size comes straight from the operating system, and its page faults cost more
+    than the arithmetic done on it.
+    """
+
+    def __init__(self) -> None:
+        self.memory = np.empty(0)
+
+    def shaped(self, *shape: int) -> np.ndarray:
+        """An array that is valid until this thread's next call."""
+        size = math.prod(shape)
+        if len(self.memory) < size:
+            self.memory = np.empty(size)
+        return self.memory[:size].reshape(shape)
 
 
 def thread_count() -> int:

@@ -35,11 +35,11 @@ def as_points(name: str, values: ArrayOrTensor) -> np.ndarray:
 
 
 def finite_rows(points: np.ndarray) -> np.ndarray:
-    # A NaN or an infinity anywhere in a row reaches one of its extremes, and no [N, F] mask is needed.
-    return np.isfinite(points.min(axis=1)) & np.isfinite(points.max(axis=1))
+    return np.isfinite(points).all(axis=1)
 
 
 def check_finite(name: str, points: np.ndarray) -> None:
+    # A NaN or an infinity reaches one of the extremes, so a large matrix needs no mask of its size.
     if np.isfinite(points.min()) and np.isfinite(points.max()):
         return
     rows = np.flatnonzero(~finite_rows(points))

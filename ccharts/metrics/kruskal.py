@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccharts.errors import UserError, check_integer
-from ccharts.metrics.blocks import map_blocks
+from ccharts.metrics.blocks import Buffer, map_blocks
 from ccharts.metrics.inputs import ArrayOrTensor, paired_points
 from ccharts.metrics.sampling import EXACT_LIMIT
 from ccharts.metrics.spaces import CACHED_ENTRIES, PointSpace
@@ -79,8 +79,12 @@ def _sums(true: np.ndarray, charted: np.ndarray) -> np.ndarray:
 
 
 def _sums_over_all_pairs(true: PointSpace, charted: PointSpace) -> np.ndarray:
+    buffer = Buffer()
+
     def block_sums(rows: np.ndarray) -> np.ndarray:
-        blocks = true.separations(rows, rows[0]), charted.separations(rows, rows[0])
+        blocks = buffer.shaped(2, len(rows), true.samples - rows[0])
+        true.separations(rows, slice(rows[0], None), out=blocks[0])
+        charted.separations(rows, slice(rows[0], None), out=blocks[1])
         for block in blocks:
             block[:, : len(rows)] *= 0.5  # Pairs within the block's own rows appear twice.
         return _sums(*blocks)

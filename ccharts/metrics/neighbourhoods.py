@@ -22,9 +22,12 @@ from ccharts.metrics.inputs import (
     check_same_length,
     paired_points,
 )
-from ccharts.metrics.ranking import Ranking, cross_ranks
+from ccharts.metrics.ranking import Ranking, cross_ranks, sorted_penalties
 from ccharts.metrics.sampling import EXACT_LIMIT, QUERIES, choose_queries, standard_error
 from ccharts.metrics.spaces import MatrixSpace, PointSpace, Space
+
+COMPILED_PAIRS = 60_000_000
+"""From this many pairs of a query and a sample, counting repays the second that Numba takes to start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,11 +117,13 @@ def neighbourhood_scores(
     size = _checked_k(default_k(samples) if k is None else k, samples)
     rows = choose_queries(samples, exact_limit, queries, seed)
     first, second = map(Ranking, spaces)
+    penalties = sorted_penalties
+    if len(rows) * samples >= COMPILED_PAIRS:
+        from ccharts.metrics.counting import counted_penalties
 
-    def penalties(block: np.ndarray) -> np.ndarray:
-        return np.maximum(cross_ranks(first, second, block, size) - size, 0).sum(axis=2)
-
-    blocks = map_blocks(penalties, rows, max(space.block_rows for space in spaces))
+        penalties = counted_penalties
+    block_rows = max(space.block_rows for space in spaces)
+    blocks = map_blocks(lambda block: penalties(first, second, block, size), rows, block_rows)
     trusted, continuous = 1 - np.concatenate(list(blocks), axis=1) / _worst_penalty(size, samples)
     return NeighbourhoodScores(
         k=size,

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ccharts.metrics.blocks import Buffer
+
 CACHED_ENTRIES = 2**16
 """Distances per block, such that a block stays in a core's cache."""
 
@@ -15,6 +17,9 @@ MAX_DIRECT_DIMENSIONS = 4
 
 PRODUCT_ROUNDING = 1e-13
 """What the matrix product may leave of a zero distance, as a share of the point's squared norm."""
+
+LARGEST_SEPARATION = 2.0**1020
+"""Leaves the ranking keys room to stay finite where the largest float stands for "unreachable"."""
 
 
 class Space(ABC):
@@ -28,8 +33,8 @@ class Space(ABC):
         return max(1, CACHED_ENTRIES // self.samples)
 
     @abstractmethod
-    def separations(self, rows: np.ndarray) -> np.ndarray:
-        """Sample indices [R] → a new float64 [R, N] array, 0 or more, that grows with distance."""
+    def separations(self, rows: np.ndarray, columns: slice, out: np.ndarray) -> np.ndarray:
+        """Fill and return `out`, float64 [R, C], with numbers of 0 or more that grow with distance."""
 
     @abstractmethod
     def first_duplicates(self) -> np.ndarray:
@@ -41,6 +46,9 @@ class PointSpace(Space):
 
     def __init__(self, points: np.ndarray) -> None:
         self.samples = len(points)
+        varies = (points != points[0]).any(axis=0)
+        if varies.any() and not varies.all():  # A constant height, say, adds only work.
+            points = np.ascontiguousarray(points[:, varies])
         self.direct = points.shape[1] <= MAX_DIRECT_DIMENSIONS
         # Scaling by a power of two rounds nothing, and keeps the squares inside float64.
         _, exponent = np.frexp(max(points.max(), -points.min()))
@@ -48,6 +56,7 @@ class PointSpace(Space):
         self.points += 0.0  # Turns −0.0 into 0.0, so that equal rows have equal bytes.
         if self.direct:
             self.axes = np.ascontiguousarray(self.points.T)
+            self.step = Buffer()
         else:
             # The product loses digits far from the origin. A median is not dragged away by an outlier.
             self.points -= np.median(self.points[:: max(1, self.samples // 64)], axis=0)
@@ -59,22 +68,20 @@ class PointSpace(Space):
             return super().block_rows
         return max(super().block_rows, min(self.points.shape[1], 128, PRODUCT_ENTRIES // self.samples))
 
-    def separations(self, rows: np.ndarray, first_column: int = 0) -> np.ndarray:
-        """Sample indices [R] → squared distances [R, N − first_column]."""
+    def separations(self, rows: np.ndarray, columns: slice, out: np.ndarray) -> np.ndarray:
         if not self.direct:
-            squared = (-2 * self.points[rows]) @ self.points[first_column:].T
-            squared += self.norms[first_column:]
-            squared += self.norms[rows, None]
-            squared[squared <= PRODUCT_ROUNDING * self.norms[rows, None]] = 0
-            return squared
-        squared = self.axes[0, first_column:] - self.axes[0, rows, None]
-        squared *= squared
-        step = np.empty_like(squared)
+            np.matmul(-2 * self.points[rows], self.points[columns].T, out=out)
+            out += self.norms[columns]
+            out += self.norms[rows, None]
+            np.putmask(out, out <= PRODUCT_ROUNDING * self.norms[rows, None], 0)
+            return out
+        np.subtract(self.axes[0, columns], self.axes[0, rows, None], out=out)
+        np.square(out, out=out)
+        step = self.step.shaped(*out.shape)
         for axis in self.axes[1:]:
-            np.subtract(axis[first_column:], axis[rows, None], out=step)
-            step *= step
-            squared += step
-        return squared
+            np.subtract(axis[columns], axis[rows, None], out=step)
+            out += np.square(step, out=step)
+        return out
 
     def first_duplicates(self) -> np.ndarray:
         whole_rows = self.points.view(np.dtype((np.void, self.points[0].nbytes)))[:, 0]
@@ -89,9 +96,10 @@ class MatrixSpace(Space):
         self.samples = len(matrix)
         self.matrix = matrix
 
-    def separations(self, rows: np.ndarray) -> np.ndarray:
-        block = self.matrix[rows].astype(np.float64, order="C", copy=False)
-        return np.abs(block, out=block)  # The sign bit of −0.0 would spoil the ranking keys.
+    def separations(self, rows: np.ndarray, columns: slice, out: np.ndarray) -> np.ndarray:
+        # The sign bit of −0.0 would spoil the ranking keys.
+        np.abs(self.matrix[rows, columns], out=out, dtype=np.float64)
+        return np.minimum(out, LARGEST_SEPARATION, out=out)
 
     def first_duplicates(self) -> np.ndarray:
         first = np.arange(self.samples)

@@ -3,12 +3,16 @@
 They stay in one file because Numba's cache notices edits to a function's own file only.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from numpy import float32, ndarray
+
+from ccharts.losses.kernels.jit import compiled
+
+REORDER = {"reassoc", "contract"}
+"""Sums may be reordered, which lets them be vectorised. Full fastmath would also let a NaN vanish."""
 
 ZERO = float32(0)
 LEAST_SQUARE = float32(1e-30)
@@ -30,19 +34,6 @@ class Work(NamedTuple):
     column_gradients: ndarray  # [B, D, C], zero at first
 
 
-def compiled(**extra: Any) -> Callable[[Callable[..., Any]], Any]:
-    # Sums may be reordered, which lets them be vectorised. Full fastmath would also let a NaN vanish.
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True, **extra}
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
-            return numba.njit(**options)(function)
-
-    return decorate
-
-
 @compiled(inline="always")
 def pair(squared_length: float32, wanted: float32) -> tuple[float32, float32]:
     """A pair's stress (r − D)²/D, and the weight (r − D)/(D r) of its offset, from one division."""
@@ -52,7 +43,7 @@ def pair(squared_length: float32, wanted: float32) -> tuple[float32, float32]:
     return weight * length * error, weight
 
 
-@compiled()
+@compiled(fastmath=REORDER)
 def planar_band(work: Work, band: int) -> None:
     """For two dimensions, where everything about a pair stays in registers."""
     rows, columns, distances, scale, triangle, edges, row_stress, row_gradient, column_gradients = work
@@ -70,7 +61,7 @@ def planar_band(work: Work, band: int) -> None:
         row_stress[i], row_gradient[0, i], row_gradient[1, i] = stress, x_gradient, y_gradient
 
 
-@compiled()
+@compiled(fastmath=REORDER)
 def general_band(work: Work, band: int, scratch: ndarray) -> None:
     """For any dimension. One row of `scratch` [B, C] holds the squared lengths and then the weights."""
     rows, columns, distances, scale, triangle, edges, row_stress, row_gradient, column_gradients = work

@@ -29,13 +29,15 @@ _launch_lock = threading.Lock()
 
 def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool) -> TileStress:
     row_points, column_points, matrix = rows.numpy(), columns.numpy(), distances.numpy()
-    scale = _binary_scale(row_points, column_points, matrix[1:, :-1] if triangle else matrix, triangle)
+    points = row_points if triangle else np.concatenate([row_points, column_points])
+    scale = _binary_scale(points, matrix[1:, :-1] if triangle else matrix, triangle)
+    row_axes = np.multiply(row_points.T, scale, order="C")
     (height, dimensions), width = rows.shape, len(column_points)
     edges = _band_edges(height, width, triangle)
     bands = len(edges) - 1
     work = cpu_loops.Work(
-        rows=np.multiply(row_points.T, scale, order="C"),
-        columns=np.multiply(column_points.T, scale, order="C"),
+        rows=row_axes,
+        columns=row_axes if triangle else np.multiply(column_points.T, scale, order="C"),
         distances=matrix,
         scale=scale,
         triangle=triangle,
@@ -51,10 +53,10 @@ def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool
     return TileStress(*map(torch.from_numpy, results))
 
 
-def _binary_scale(rows: np.ndarray, columns: np.ndarray, distances: np.ndarray, triangle: bool) -> np.float32:
+def _binary_scale(points: np.ndarray, distances: np.ndarray, triangle: bool) -> np.float32:
     """A power of two that brings the larger of coordinates and distances to about 1, and rounds nothing."""
     # One row tells the magnitude of the distances, unless there is nothing else to go by.
-    largest = max(np.abs(rows).max(), np.abs(columns).max(), distances[-1:].max(initial=0))
+    largest = max(np.abs(points).max(), distances[-1:].max(initial=0))
     if largest == 0:
         largest = (np.tril(distances) if triangle else distances).max(initial=0)
     return np.float32(2.0 ** -min(max(math.frexp(largest)[1], -126), 126))

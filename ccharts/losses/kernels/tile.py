@@ -32,6 +32,6 @@ def sum_dtype(device: torch.device) -> torch.dtype:
 
 
 def binary_unit(points: Tensor) -> Tensor:
-    """A power of two near the largest coordinate. Dividing by it rounds nothing and keeps squares in range."""
+    """A power of two near the largest coordinate: it keeps squares in range and rounds nothing."""
     largest = points.detach().abs().amax().clamp_min(torch.finfo(points.dtype).tiny)
     return largest.log2().floor().exp2()
