@@ -1,33 +1,50 @@
 """What every dissimilarity is."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Literal, Self
 
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_flag, check_integer
+from ccharts.distances.blocks import DirectPairwise, Pairwise
+from ccharts.errors import UserError, check_integer
 from ccharts.features.base import Features
 from ccharts.fitted import FittedModule
+
+Auto = Literal["auto"]
+
+LANDMARKS = 4096
 
 
 class Dissimilarity(FittedModule, ABC):
     """Says how unlike two samples are, from their CSI.
 
     `describe` reduces each sample to a descriptor and `between` compares descriptors. `pairwise` applies
-    both to a data set and adds the two refinements below.
+    both to a data set and adds the two refinements below. Set to `auto`, a refinement is judged by how well
+    its result fits a plane.
 
     Args:
         fuse_time: also bound each dissimilarity by the time that passed along a track.
         neighbours: measure along a graph of this many nearest neighbours (geodesics); 0 measures directly.
+        landmarks: the graph has at most this many samples; the others are interpolated between them.
     """
 
-    def __init__(self, fuse_time: bool = False, neighbours: int = 0) -> None:
+    def __init__(
+        self, fuse_time: bool | Auto = False, neighbours: int | Auto = 0, landmarks: int = LANDMARKS
+    ) -> None:
         super().__init__()
-        check_flag("dissimilarity.fuse_time", fuse_time)
-        check_integer("dissimilarity.neighbours", neighbours, minimum=0)
+        if not isinstance(fuse_time, bool) and fuse_time != "auto":
+            raise UserError(
+                f"dissimilarity.fuse_time={fuse_time} is not allowed; choose from: true, false, auto."
+            )
+        if neighbours != "auto" and (type(neighbours) is not int or neighbours < 0):
+            raise UserError(
+                f"dissimilarity.neighbours={neighbours} is not allowed; give a whole number of at least 0, or auto."
+            )
+        check_integer("dissimilarity.landmarks", landmarks, minimum=16)
         self.fuse_time = fuse_time
         self.neighbours = neighbours
+        self.landmarks = landmarks
 
     def fit(self, dataset: CsiDataset, features: Features) -> Self:
         """Learn from the data what `describe` needs, into buffers. `features` is fitted already."""
@@ -40,3 +57,7 @@ class Dissimilarity(FittedModule, ABC):
     @abstractmethod
     def between(self, first: Tensor, second: Tensor) -> Tensor:
         """Descriptors [R, ...] and [C, ...] → float32 [R, C], exactly 0 for equal descriptors."""
+
+    def direct(self, dataset: CsiDataset, features: Features) -> Pairwise:
+        """The dissimilarities among the samples of `dataset`, before either refinement."""
+        return DirectPairwise(self, dataset, features)

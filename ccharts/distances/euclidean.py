@@ -5,7 +5,7 @@ from typing import Self
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
-from ccharts.distances.base import Dissimilarity
+from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.features.base import Features
 
 ROUNDING = 1e-12
@@ -22,15 +22,19 @@ def euclidean_distances(first: Tensor, second: Tensor, *, rank_one: bool = False
     if rank_one:
         inner, first_norm, second_norm = inner.square_(), first_norm.square(), second_norm.square()
     # Shrinking the norms a little pushes rounding residue below zero, where the clamp removes it.
-    squared = inner.mul_(-2).add_(first_norm[:, None], alpha=1 - ROUNDING).add_(second_norm, alpha=1 - ROUNDING)
+    squared = (
+        inner.mul_(-2).add_(first_norm[:, None], alpha=1 - ROUNDING).add_(second_norm, alpha=1 - ROUNDING)
+    )
     return squared.float().clamp_min_(0).sqrt_()
 
 
 class Euclidean(Dissimilarity):
     """d = ‖f − f'‖ between feature vectors (the Frobenius distance of Studer et al.)."""
 
-    def __init__(self, fuse_time: bool = False, neighbours: int = 0) -> None:
-        super().__init__(fuse_time, neighbours)
+    def __init__(
+        self, fuse_time: bool | Auto = False, neighbours: int | Auto = 0, landmarks: int = LANDMARKS
+    ) -> None:
+        super().__init__(fuse_time, neighbours, landmarks)
         self.rank_one_features = False
 
     def fit(self, dataset: CsiDataset, features: Features) -> Self:

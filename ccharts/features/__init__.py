@@ -1,2 +1,6 @@
 from ccharts.features.base import Features
+from ccharts.features.beam_delay import BeamDelay
+from ccharts.features.beam_spectrum import BeamSpectrum
+from ccharts.features.polar import Polar
 from ccharts.features.r2m import R2M
+from ccharts.features.similarity import Similarity

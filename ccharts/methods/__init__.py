@@ -7,3 +7,5 @@ from ccharts.methods.networks import Architecture
 from ccharts.methods.pca import PCA
 from ccharts.methods.sammon import Sammon
 from ccharts.methods.sammon_plus import SammonPlus
+from ccharts.methods.siamese import Siamese
+from ccharts.methods.triplet import Triplet

@@ -1,0 +1,57 @@
+"""A dissimilarity that compares the directions of arrival tap by tap."""
+
+from typing import Self
+
+from torch import Tensor
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
+from ccharts.distances.euclidean import ROUNDING
+from ccharts.errors import UserError
+from ccharts.features.base import Features
+from ccharts.features.delay_taps import DelayTaps
+from ccharts.features.real_arithmetic import power
+from ccharts.features.unit_vectors import merge_snapshots, normalise, squared_overlaps
+
+
+class AngleDelayProfile(Dissimilarity):
+    """d = Σ over arrays and taps of 1 − |uᴴu'|² (Stephan, Euchner and ten Brink, arXiv 2308.09539).
+
+    u is one tap of one array over its antennas, at unit norm. The features are not used.
+
+    Args:
+        max_taps: use at most this many taps, the strongest.
+        remove_timing_offset: shift each sample to a common delay first.
+    """
+
+    def __init__(
+        self,
+        max_taps: int = 16,
+        remove_timing_offset: bool | Auto = "auto",
+        fuse_time: bool | Auto = False,
+        neighbours: int | Auto = 0,
+        landmarks: int = LANDMARKS,
+    ) -> None:
+        super().__init__(fuse_time, neighbours, landmarks)
+        self.taps = DelayTaps("dissimilarity", max_taps, remove_timing_offset)
+
+    def fit(self, dataset: CsiDataset, features: Features) -> Self:
+        if dataset.shape.antennas == 1:
+            raise UserError(
+                "The angle-delay profile needs several antennas per array; use dissimilarity=euclidean."
+            )
+        self.taps.fit(dataset, features.gain)
+        return self
+
+    def describe(self, csi: Tensor, features: Features) -> Tensor:
+        by_tap = self.taps(csi * features.gain).transpose(3, 4)
+        return normalise(merge_snapshots(by_tap.flatten(2, 3)))
+
+    def between(self, first: Tensor, second: Tensor) -> Tensor:
+        first, second = first.double(), second.double()
+        # ‖u‖⁴ is 1 but for rounding, and 0 for an empty tap.
+        first_count, second_count = (power(side).sum(2).square().sum(1) for side in (first, second))
+        total = (1 - ROUNDING) / 2 * (first_count[:, None] + second_count)
+        for one, other in zip(first.unbind(1), second.unbind(1), strict=True):
+            total.sub_(squared_overlaps(one, other))
+        return total.float().clamp_min_(0)

@@ -1,0 +1,80 @@
+"""Features for wideband CSI from one array or several."""
+
+import math
+from typing import Literal, Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import check_flag, check_integer, check_number
+from ccharts.features.base import Features
+from ccharts.features.delay_taps import DelayTaps
+from ccharts.features.projection import Projection
+from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
+from ccharts.features.unit_vectors import TINY
+
+OVERSAMPLING = 2
+
+DELAY_BINS = 64
+"""More taps than this are pooled, so that a wide band does not make every place look unlike the next."""
+
+
+class BeamDelay(Features):
+    """For each array, m / ‖m‖^(1 − γ), where m holds the magnitudes over beams and useful delay taps.
+
+    The beams are a twice oversampled DFT over the antennas, 2-D for a planar array. m is the root mean
+    square over the snapshots. The arrays are concatenated and projected on their principal directions.
+
+    Args:
+        power_exponent: γ. 0 discards each array's received power and 1 keeps it in full.
+        beams: whether to form beams; false keeps the antennas apart, for those that are no regular array.
+        max_taps: use at most this many taps, the strongest.
+        remove_timing_offset: shift each sample to a common delay first; `auto` does if the data needs it.
+        components: the length of the feature vector; 0 for no projection.
+    """
+
+    to_beams: Tensor
+
+    def __init__(
+        self,
+        power_exponent: float = 0.25,
+        beams: bool = True,
+        max_taps: int = 256,
+        remove_timing_offset: bool | Literal["auto"] = "auto",
+        components: int = 256,
+    ) -> None:
+        super().__init__()
+        check_number("features.power_exponent", power_exponent, 0)
+        check_flag("features.beams", beams)
+        check_integer("features.max_taps", max_taps)
+        self.power_exponent = power_exponent
+        self.beams = beams
+        self.taps = DelayTaps("features", max_taps, remove_timing_offset)
+        self.projection = Projection(components)
+        self.register_buffer("to_beams", torch.empty(0))
+
+    def fit(self, dataset: CsiDataset) -> Self:
+        super().fit(dataset)
+        self.taps.fit(dataset, self.gain)
+        shape = dataset.shape
+        if self.beams:
+            sides = (shape.rows, shape.antennas // shape.rows)
+            dft = torch.kron(*(dft_matrix(side, OVERSAMPLING if side > 1 else 1) for side in sides))
+            self.to_beams = real_form(dft).to(dataset.device)
+        self.projection.fit(dataset, lambda csi: self._magnitudes(csi * self.gain))
+        return self
+
+    def extract(self, csi: Tensor) -> Tensor:
+        return self.projection(self._magnitudes(csi))
+
+    def _magnitudes(self, csi: Tensor) -> Tensor:
+        """[batch, array · delay bin · beam]."""
+        taps = self.taps(csi).transpose(3, 4)
+        squared = power(multiply(taps, self.to_beams) if self.beams else taps).mean(1)
+        pool = math.ceil(squared.shape[2] / DELAY_BINS)
+        if pool > 1:
+            squared = pad(squared, (0, 0, 0, -squared.shape[2] % pool)).unflatten(2, (-1, pool)).sum(3)
+        energy = squared.sum((2, 3), keepdim=True).clamp_min(TINY)
+        return (squared.sqrt() * energy ** ((self.power_exponent - 1) / 2)).flatten(1)

@@ -1,0 +1,102 @@
+"""What the networks that learn by comparing samples, siamese and triplet, have in common."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ccharts.data.batches import Batch, FreshNoise
+from ccharts.data.dataset import CsiDataset
+from ccharts.features.base import FIT_SAMPLES
+from ccharts.methods.network_method import NetworkMethod
+from ccharts.methods.networks import Architecture
+
+COMPACT = Architecture(widths=(256, 128, 64), activations=("gelu", "gelu", "gelu"))
+
+STORED_ENTRIES = 2**26
+"""The network's inputs are computed once and kept, up to this many numbers in all."""
+
+PASSES_PER_EPOCH = 8
+EPOCH_STEPS = (20, 400)
+
+
+class IndexBatches:
+    """Batches without their CSI, for a network whose inputs are stored."""
+
+    def __init__(self, draw_epoch: Callable[[], Sequence[Tensor]], steps: int, device: torch.device) -> None:
+        self.draw_epoch = draw_epoch
+        self.steps = steps
+        self.device = device
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[Batch]:
+        no_csi = torch.empty(0, device=self.device)
+        return (Batch(index, no_csi) for index in torch.stack(list(self.draw_epoch())).to(self.device))
+
+
+class PairNetwork(NetworkMethod):
+    """An encoder with a centred chart and a bounded number of steps.
+
+    An epoch is eight passes over the data, but 20 to 400 steps: what a chart needs depends on the scene,
+    and hardly on how densely it was sampled.
+    """
+
+    centre: Tensor
+    unit: Tensor
+
+    def __init__(self, *settings: Any) -> None:
+        super().__init__(*settings)
+        self.register_buffer("centre", torch.zeros(self.chart_dim))
+        self.register_buffer("unit", torch.ones(()))
+        self._inputs: Tensor | None = None
+
+    def prepare(self, dataset: CsiDataset) -> None:
+        super().prepare(dataset)
+        fits = len(dataset) * len(self.feature_mean) <= STORED_ENTRIES
+        self._inputs = dataset.map(self.network_input) if fits else None
+
+    def steps_per_epoch(self) -> int:
+        steps = math.ceil(PASSES_PER_EPOCH * len(self.dataset) / self.batch_size)
+        return min(max(steps, EPOCH_STEPS[0]), EPOCH_STEPS[1])
+
+    def deal(self, count: int, size: int, generator: torch.Generator) -> Tensor:
+        """This rank's draws from range(count) for an epoch: [step, at most `size`].
+
+        All ranks pass a generator in the same state. Within a step no number is drawn twice, on any rank.
+        """
+        ranks, steps = self.trainer.world_size, self.steps_per_epoch()
+        size = min(size, count // ranks)
+        steps_per_pass = count // (size * ranks)
+        passes = [
+            torch.randperm(count, generator=generator)[: steps_per_pass * ranks * size]
+            for _ in range(math.ceil(steps / steps_per_pass))
+        ]
+        return torch.cat(passes).view(-1, ranks, size)[:steps, self.global_rank]
+
+    def training_batches(self, fresh_noise: FreshNoise | None) -> Any:
+        if self._inputs is None or fresh_noise is not None:
+            return super().training_batches(fresh_noise)
+        return IndexBatches(self.draw_epoch, self.steps_per_epoch(), self.dataset.device)
+
+    def encode(self, batch: Batch) -> Tensor:
+        """The batch's points, float32 [batch, D'], in multiples of `unit` and before the exact centring."""
+        if self._inputs is None or batch.csi.numel():
+            return self.encoder(self.network_input(batch.csi)).float()
+        return self.encoder(self._inputs[batch.index]).float()
+
+    def forward(self, csi: Tensor) -> Tensor:
+        return (super().forward(csi) - self.centre) * self.unit
+
+    @torch.no_grad()
+    def on_train_epoch_end(self) -> None:
+        super().on_train_epoch_end()
+        # Here rather than after training, so that every checkpoint holds a centred chart.
+        if self._inputs is None:
+            points = self.dataset.map(super().forward, self.dataset.spread(FIT_SAMPLES))
+        else:
+            points = torch.cat([self.encoder(part) for part in self._inputs.split(FIT_SAMPLES)])
+        self.centre = points.float().mean(0)

@@ -1,0 +1,123 @@
+"""A network that minimises Sammon's stress."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ccharts.data.batches import Batch
+from ccharts.data.dataset import CsiDataset
+from ccharts.distances.base import Dissimilarity
+from ccharts.distances.euclidean import Euclidean
+from ccharts.distances.pairwise import pairwise
+from ccharts.errors import UserError, check_integer, check_number
+from ccharts.features.base import Features
+from ccharts.losses.sampled_stress import sampled_stress
+from ccharts.losses.temporal import Alpha, check_alpha, step_weights, temporal_penalty
+from ccharts.methods.classical_scaling import classical_scaling
+from ccharts.methods.networks import Architecture
+from ccharts.methods.pair_network import COMPACT, PairNetwork
+
+LANDMARKS = 512
+GUIDED_SAMPLES = 4096
+GUIDED_SHARE = 0.1
+"""The share of the epochs in which the network also follows classical scaling."""
+
+
+class Siamese(PairNetwork):
+    """Sammon's stress, or that of SM+, over the pairs within each batch (Lei et al., arXiv 1909.13355).
+
+    The loss is `sampled_stress` + (2 / N) Σ α ‖z_n − z_{n+1}‖², in units of the mean
+    dissimilarity. Stress alone can settle on a folded chart, so the first tenth of the epochs adds the mean
+    squared distance from the layout of classical scaling.
+
+    Args:
+        dissimilarity: gives D; the Euclidean distance between features by default.
+        weight_exponent: a pair weighs D^−weight_exponent. 1 is Sammon's; 2 suits geodesics, whose long
+            distances are too long wherever the paths bend around an obstacle.
+        alpha: the smoothness of the tracks, as in `SammonPlus`; 0 leaves that term out.
+    """
+
+    uses_dissimilarity = True
+
+    def __init__(
+        self,
+        features: Features,
+        dissimilarity: Dissimilarity | None = None,
+        architecture: Architecture | Mapping[str, Any] = COMPACT,
+        weight_exponent: float = 1.0,
+        alpha: Alpha = 0.0,
+        chart_dim: int = 2,
+        batch_size: int = 256,
+        learning_rate: float = 5e-3,
+        max_epochs: int = 20,
+        seed: int = 0,
+    ) -> None:
+        check_integer("method.batch_size", batch_size, minimum=2)
+        super().__init__(features, architecture, chart_dim, batch_size, learning_rate, max_epochs, seed)
+        check_number("method.weight_exponent", weight_exponent, 0)
+        check_alpha(alpha)
+        self.dissimilarity = Euclidean() if dissimilarity is None else dissimilarity
+        self.weight_exponent = weight_exponent
+        self.alpha = alpha
+        self.smooths = bool(np.any(list(alpha.values()) if isinstance(alpha, Mapping) else alpha))
+
+    def check(self, dataset: CsiDataset, processes: int) -> None:
+        if len(dataset) < 2 * processes:
+            raise UserError(
+                f"siamese needs two samples for each of its {processes} process(es) and has {len(dataset)}; "
+                "give more samples or use fewer processes."
+            )
+        if self.smooths and not len(dataset.steps.start):
+            raise UserError(
+                "method.alpha needs samples that follow one another: give time or track, or set it to 0."
+            )
+        if self.smooths:
+            step_weights(self.alpha, dataset.steps)
+
+    @torch.no_grad()
+    def prepare(self, dataset: CsiDataset) -> None:
+        super().prepare(dataset)
+        self.dissimilarity.fit(dataset, self.features)
+        self._pairs = pairwise(self.dissimilarity, dataset, self.features).to(dataset.device)
+        landmarks = dataset.spread(LANDMARKS).to(dataset.device)
+        self.unit = self._pairs.among(landmarks).sum() / (len(landmarks) * (len(landmarks) - 1))
+        if not 0 < self.unit < math.inf:
+            raise UserError("The samples do not differ under these features and dissimilarity; try others.")
+        self._guided = dataset.spread(GUIDED_SAMPLES)
+        guided = self._guided.to(dataset.device)
+        self._guide = torch.zeros(len(dataset), self.chart_dim, device=dataset.device)
+        self._guide[guided] = classical_scaling(self._pairs, guided, landmarks, self.chart_dim) / self.unit
+        if self.smooths:
+            # A sample with no successor follows itself, at no cost.
+            start, end = torch.as_tensor(dataset.steps.start), torch.as_tensor(dataset.steps.end)
+            self._successor = torch.arange(len(dataset)).index_copy_(0, start, end)
+            weights = torch.zeros(len(dataset)).index_copy_(0, start, step_weights(self.alpha, dataset.steps))
+            self._step_weight = weights.to(dataset.device)
+
+    @property
+    def _follows_guide(self) -> bool:
+        epochs = self.trainer.max_epochs or -1
+        return self.current_epoch < int(GUIDED_SHARE * (self.max_epochs if epochs < 0 else epochs) + 0.9)
+
+    def draw_epoch(self) -> Sequence[Tensor]:
+        generator = self.epoch_generator(per_rank=False)
+        if self._follows_guide:
+            samples = self._guided[self.deal(len(self._guided), self.batch_size, generator)]
+        else:
+            samples = self.deal(len(self.dataset), self.batch_size, generator)
+        return (torch.cat([samples, self._successor[samples]], 1) if self.smooths else samples).unbind()
+
+    def loss(self, batch: Batch) -> Tensor:
+        points, index = self.encode(batch), batch.index
+        penalty: Tensor | float = 0.0
+        if self.smooths:
+            (points, following), index = points.chunk(2), index.chunk(2)[0]
+            penalty = 2 * temporal_penalty(points, following, self._step_weight[index]) / len(index)
+        if self._follows_guide:
+            penalty = penalty + (points - self._guide[index]).square().sum(1).mean()
+        distances = self._pairs.block(index, index) / self.unit
+        return sampled_stress(points, distances, self.weight_exponent) + penalty

@@ -1,0 +1,4 @@
+_target_: ccharts.distances.Euclidean
+fuse_time: false  # bound by the time that passed along a track: true, false or auto
+neighbours: 0  # geodesics over this many neighbours; 0 measures directly; auto chooses
+landmarks: 4096  # the most samples in the graph; the others are interpolated

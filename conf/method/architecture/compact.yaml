@@ -1,0 +1,3 @@
+widths: [256, 128, 64]
+activations: [gelu, gelu, gelu]
+decoder_activations: null  # the encoder's, reversed

@@ -1,0 +1,11 @@
+defaults:
+  - architecture: compact
+  - _self_
+
+_target_: ccharts.methods.Siamese
+weight_exponent: 1.0  # a pair weighs D^-exponent: 1 is Sammon's stress, 2 suits geodesics
+alpha: 0.0  # smoothness of the tracks, as in sammon_plus
+chart_dim: 2
+batch_size: 256  # all pairs within a batch are compared
+learning_rate: 5.0e-3
+max_epochs: 20  # of eight passes over the data each, but 20 to 400 steps
