@@ -11,6 +11,13 @@ class UserError(ValueError):
     """A mistake in the input. The message names the cause and the cure in one or two lines."""
 
 
+class Interrupted(SystemExit):
+    """Training was told to stop by SIGTERM. Exits with the status that a shell gives such a process."""
+
+    def __init__(self) -> None:
+        super().__init__(143)
+
+
 def check_choice(name: str, value: object, allowed: Collection[str]) -> None:
     if not isinstance(value, str) or value not in allowed:
         raise UserError(f"{name}={value} is not allowed; choose from: {', '.join(allowed)}.")

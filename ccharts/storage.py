@@ -48,11 +48,3 @@ def check_writable(folder: Path, key: str) -> None:
         probe.unlink()
     except OSError as error:
         raise UserError(f"Cannot write to {folder} ({error.strerror}); choose another {key}.") from error
-
-
-def check_output_file(path: Path, overwrite: bool) -> None:
-    check_writable(path.parent, "out")
-    if path.is_dir():
-        raise UserError(f"out={path} is a folder; name a file.")
-    if path.exists() and not overwrite:
-        raise UserError(f"{path} exists already; choose another out, or add overwrite=true.")

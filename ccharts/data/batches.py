@@ -55,7 +55,9 @@ class Batches:
         # One transfer per epoch keeps the steps free of copies from the host.
         order = torch.cat(list(indices))
         on_device, at_storage = order.to(source.device), order.to(source.storage_device)
-        generator = None if self.fresh_noise is None else torch.Generator(source.device).manual_seed(noise_seed)
+        generator = (
+            None if self.fresh_noise is None else torch.Generator(source.device).manual_seed(noise_seed)
+        )
         for index, stored_index in zip(on_device.split(sizes), at_storage.split(sizes), strict=True):
             csi = source.take(stored_index)
             if self.fresh_noise is not None:

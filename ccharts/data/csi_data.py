@@ -64,6 +64,10 @@ class CsiData:
         _, snapshots, arrays, antennas, subcarriers = self.csi.shape
         return CsiShape(snapshots, arrays, antennas, subcarriers, self.antenna_rows)
 
+    def without_labels(self) -> Self:
+        """The CSI alone, for placing it: a flaw in positions or time is then no reason to refuse a sample."""
+        return replace(self, positions=None, time=None, track=None)
+
     def select(self, rows: np.ndarray | slice) -> Self:
         """The samples at `rows` (indices, a mask or a slice)."""
         fields = {name: getattr(self, name) for name in ("csi", "positions", "time", "track")}

@@ -3,14 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
 from ccharts.data.batches import Batch
-from ccharts.errors import check_number
-from ccharts.features.base import Features
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import check_flag, check_number
+from ccharts.features.base import FIT_SAMPLES, Features
 from ccharts.methods.network_method import NetworkMethod
 from ccharts.methods.networks import PAPER, Architecture
+from ccharts.methods.principal_components import principal_components
+
+PCA_PULL = 0.2
+VARIANCE_FLOOR = 1e-3
+"""A feature with less than this share of the mean variance is not amplified any further."""
 
 
 class Autoencoder(NetworkMethod):
@@ -20,24 +27,50 @@ class Autoencoder(NetworkMethod):
 
     Args:
         beta: the weight decay β.
+        standardize: give every feature the same variance, so that the weak ones count too.
+        pca_start: the share of the steps over which a pull of the chart towards the PCA chart fades out.
+            From random weights alone, the chart tends to cross itself and stay so.
     """
 
     decoder: nn.Sequential
+    to_pca: Tensor
 
     def __init__(
         self,
         features: Features,
         architecture: Architecture | Mapping[str, Any] = PAPER,
         beta: float = 1e-3,
+        standardize: bool = True,
+        pca_start: float = 0.2,
         chart_dim: int = 2,
         batch_size: int = 128,
-        learning_rate: float = 1e-3,
-        max_epochs: int = 40,
+        learning_rate: float = 3e-3,
+        max_epochs: int = 30,
         seed: int = 0,
     ) -> None:
         super().__init__(features, architecture, chart_dim, batch_size, learning_rate, max_epochs, seed)
         check_number("method.beta", beta, 0)
+        check_flag("method.standardize", standardize)
+        check_number("method.pca_start", pca_start, 0)
         self.beta = beta
+        self.standardize = standardize
+        self.pca_start = pca_start
+        self.register_buffer("to_pca", torch.empty(0), persistent=False)
+
+    def feature_weights(self, variance: Tensor) -> Tensor:
+        if not self.standardize:
+            return super().feature_weights(variance)
+        return variance.clamp_min(VARIANCE_FLOOR * variance.mean()).rsqrt()
+
+    def prepare(self, dataset: CsiDataset) -> None:
+        super().prepare(dataset)
+        if self.pca_start:
+            _, directions, _ = principal_components(dataset, self.features, self.chart_dim, FIT_SAMPLES)
+            directions = directions / self.feature_scale.reshape(-1, 1)
+            scores = dataset.map(
+                lambda csi: self.network_input(csi) @ directions, dataset.spread(FIT_SAMPLES)
+            )
+            self.to_pca = directions / scores.var(0).mean().sqrt()
 
     def build_networks(self, feature_count: int) -> None:
         super().build_networks(feature_count)
@@ -45,7 +78,11 @@ class Autoencoder(NetworkMethod):
 
     def loss(self, batch: Batch) -> Tensor:
         features = self.network_input(batch.csi)
-        error = mse_loss(self.decoder(self.encoder(features)).float(), features, reduction="sum")
+        chart = self.encoder(features)
+        error = mse_loss(self.decoder(chart).float(), features, reduction="sum")
+        pull_left = 1 - self.global_step / (self.pca_start * self.total_steps) if self.pca_start else 0
+        if pull_left > 0:
+            error = error + PCA_PULL * pull_left * (chart.float() - features @ self.to_pca).square().sum()
         decay = self.encoder[-1].get_parameter("weight").square().sum()
         return error / (2 * len(features)) + self.beta / 2 * decay
 

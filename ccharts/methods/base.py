@@ -30,6 +30,9 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
     trains_in_batches: ClassVar[bool] = False
     """Whether DDP, mixed precision and fresh noise apply."""
 
+    exportable: ClassVar[bool] = True
+    """Whether `forward` can be traced by torch.export."""
+
     def __init__(self, features: Features, chart_dim: int, max_epochs: int, seed: int) -> None:
         super().__init__()
         check_integer("method.chart_dim", chart_dim)
@@ -99,6 +102,10 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
 def check_spread(variance: Tensor, mean: Tensor) -> None:
     """Refuse features that give nothing to chart. `variance` is their total variance; `mean` is [feature]."""
     if not variance.isfinite():
-        raise UserError("The features overflow on this data; choose other features (for r2m, a larger sigma).")
+        raise UserError(
+            "The features overflow on this data; choose other features (for r2m, a larger sigma)."
+        )
     if variance <= 1e-12 * mean.square().sum():
-        raise UserError("All samples have the same features, so there is nothing to chart; try other features.")
+        raise UserError(
+            "All samples have the same features, so there is nothing to chart; try other features."
+        )

@@ -19,6 +19,9 @@ def classical_scaling(pairs: Pairwise, samples: Tensor, landmarks: Tensor, chart
     values, vectors = values.flip(0)[:chart_dim], vectors.flip(1)[:, :chart_dim]
     triangulation = vectors * torch.where(values > 1e-9 * values[0], values.rsqrt(), 0.0) / 2
     chart = torch.cat(
-        [(column_mean - pairs.block(rows, landmarks).double().square()) @ triangulation for rows in samples.split(BLOCK)]
+        [
+            (column_mean - pairs.block(rows, landmarks).double().square()) @ triangulation
+            for rows in samples.split(BLOCK)
+        ]
     )
     return torch.nn.functional.pad(chart - chart.mean(0), (0, chart_dim - chart.shape[1])).float()

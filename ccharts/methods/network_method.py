@@ -52,11 +52,14 @@ class NetworkMethod(ChartingMethod):
         check_number("method.learning_rate", learning_rate, 0, inclusive=False)
         if not isinstance(architecture, Architecture | Mapping):
             raise UserError(f"Choose an architecture with method/architecture={architecture} (with a slash).")
-        self.architecture = Architecture(**architecture) if isinstance(architecture, Mapping) else architecture
+        self.architecture = (
+            Architecture(**architecture) if isinstance(architecture, Mapping) else architecture
+        )
         self.batch_size = batch_size
         self.learning_rate = learning_rate
         self.register_buffer("feature_mean", torch.empty(0))
         self.register_buffer("feature_scale", torch.ones(()))
+        self.total_steps = 1
         self._epoch_losses: list[Tensor] = []
 
     @abstractmethod
@@ -72,10 +75,18 @@ class NetworkMethod(ChartingMethod):
         index = dataset.spread(FIT_SAMPLES)
         mean = sum(self.features(csi).double().sum(0) for csi in dataset.blocks(index)) / len(index)
         self.feature_mean = torch.as_tensor(mean).float()
-        variance = dataset.map(lambda csi: (self.features(csi) - self.feature_mean).square().sum(1), index).mean()
-        check_spread(variance, self.feature_mean)
-        self.feature_scale = variance.rsqrt()
+        squares = sum(
+            (self.features(csi) - self.feature_mean).square().sum(0) for csi in dataset.blocks(index)
+        )
+        variance = torch.as_tensor(squares) / len(index)
+        check_spread(variance.sum(), self.feature_mean)
+        weights = self.feature_weights(variance)
+        self.feature_scale = weights * (variance * weights.square()).sum().rsqrt()
         self._build(len(self.feature_mean))
+
+    def feature_weights(self, variance: Tensor) -> Tensor:
+        """How the features are weighted against one another, given their `variance` [feature]: alike."""
+        return variance.new_ones(())
 
     def build_networks(self, feature_count: int) -> None:
         self.encoder = self.architecture.encoder(feature_count, self.chart_dim)
@@ -137,10 +148,13 @@ class NetworkMethod(ChartingMethod):
         fused = self.device.type in ("cpu", "cuda") and not self.trainer.gradient_clip_val
         optimizer = torch.optim.Adam(self.parameters(), lr=self.learning_rate, fused=fused)
         endless = self.trainer.max_epochs == -1 and self.trainer.max_steps == -1
-        steps = self.steps_per_epoch() * self.max_epochs if endless else self.trainer.estimated_stepping_batches
+        steps = (
+            self.steps_per_epoch() * self.max_epochs if endless else self.trainer.estimated_stepping_batches
+        )
+        self.total_steps = max(int(steps), 1)
 
         def share_of_peak(step: int) -> float:
-            progress = min((step + 0.5) / max(steps, 1), 1.0)
+            progress = min((step + 0.5) / self.total_steps, 1.0)
             return min(progress / WARM_UP_SHARE, 1.0) * (1 + math.cos(math.pi * progress)) / 2
 
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share_of_peak)

@@ -40,7 +40,9 @@ class Architecture:
             if names is None and key == "decoder_activations":
                 continue
             if not isinstance(names, list | tuple) or len(names) != len(self.widths):
-                raise UserError(f"method.architecture.{key} must list {len(self.widths)} names, one per width.")
+                raise UserError(
+                    f"method.architecture.{key} must list {len(self.widths)} names, one per width."
+                )
             for name in names:
                 check_choice(f"method.architecture.{key}", name, ACTIVATIONS)
 

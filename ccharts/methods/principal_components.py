@@ -32,13 +32,18 @@ def _combine(compact: Tensor, weights: Tensor, rank_one: bool) -> Tensor:
     return (compact.T @ (compact[:, :, None] * weights[:, None, :]).flatten(1)).reshape(-1, weights.shape[1])
 
 
-def principal_components(dataset: CsiDataset, features: Features, count: int) -> tuple[Tensor, Tensor, Tensor]:
+def principal_components(
+    dataset: CsiDataset, features: Features, count: int, limit: int | None = None
+) -> tuple[Tensor, Tensor, Tensor]:
     """The features' mean [feature], their directions [feature, count] and the share of variance left over.
 
-    Each direction's largest entry is positive. Directions beyond the number of features are zero.
+    Each direction's largest entry is positive. Directions beyond the number of features are zero. At most
+    `limit` samples are used.
     """
     width = features.compact(dataset.take(torch.arange(1))).shape[1]
-    compact = dataset.map(features.compact, dataset.spread(max(STORED_ENTRIES // width, count + 1)))
+    compact = dataset.map(
+        features.compact, dataset.spread(max(min(STORED_ENTRIES // width, limit or len(dataset)), count + 1))
+    )
     rank_one, samples = features.rank_one, len(compact)
     if rank_one:
         compact = compact.double()

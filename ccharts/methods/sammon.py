@@ -30,7 +30,7 @@ LANDMARKS = 512
 OPTIMIZERS = {
     "fbs": lambda points: ForwardBackwardSplitting([points]),
     "lbfgs": lambda points: torch.optim.LBFGS(
-        [points], max_iter=1, max_eval=25, history_size=10, line_search_fn="strong_wolfe",
+        [points], max_iter=ITERATIONS_PER_EPOCH, max_eval=40, history_size=10, line_search_fn="strong_wolfe",
         tolerance_grad=0, tolerance_change=1e-12,
     ),
 }  # fmt: skip
@@ -50,6 +50,7 @@ class Sammon(ChartingMethod):
     """
 
     uses_dissimilarity = True
+    exportable = False
 
     descriptors: Tensor
     unit: Tensor
@@ -154,7 +155,8 @@ class Sammon(ChartingMethod):
             return losses[-1]
 
         optimizer: Any = self.optimizers()
-        for _ in range(ITERATIONS_PER_EPOCH):
+        # One step of torch's L-BFGS makes several iterations by itself.
+        for _ in range(ITERATIONS_PER_EPOCH // optimizer.defaults.get("max_iter", 1)):
             optimizer.step(closure=closure)
             self.points.data = centre(self.points.data)
         # The steps of FBS are not monotone, so progress is judged by the best loss of each epoch.
@@ -179,4 +181,6 @@ class Sammon(ChartingMethod):
             described = self.dissimilarity.describe(csi, self.features)
             chart = self.training_chart()
             parts = described.split(max(2**22 // len(chart), 1))
-            return torch.cat([interpolate(self.dissimilarity.between(p, self.descriptors), chart) for p in parts])
+            return torch.cat(
+                [interpolate(self.dissimilarity.between(p, self.descriptors), chart) for p in parts]
+            )

@@ -24,7 +24,11 @@ class SammonPlus(Sammon):
     """
 
     def __init__(
-        self, features: Features, dissimilarity: Dissimilarity | None = None, alpha: Alpha = 2.0, **settings: Any
+        self,
+        features: Features,
+        dissimilarity: Dissimilarity | None = None,
+        alpha: Alpha = 0.5,
+        **settings: Any,
     ) -> None:
         super().__init__(features, dissimilarity, **settings)
         check_alpha(alpha)
@@ -33,7 +37,9 @@ class SammonPlus(Sammon):
     def check(self, dataset: CsiDataset, processes: int) -> None:
         super().check(dataset, processes)
         if not len(dataset.steps.start):
-            raise UserError("sammon_plus needs samples that follow one another: give time or track, or use method=sammon.")
+            raise UserError(
+                "sammon_plus needs samples that follow one another: give time or track, or use method=sammon."
+            )
         step_weights(self.alpha, dataset.steps)
 
     def prepare(self, dataset: CsiDataset) -> None:

@@ -1,0 +1,1 @@
+"""Figures, TensorBoard, the console and sweep tables."""

@@ -3,4 +3,4 @@ defaults:
   - _self_
 
 _target_: ccharts.methods.SammonPlus
-alpha: 2.0  # smoothness of the tracks: one value, or a list with one per track
+alpha: 0.5  # smoothness of the tracks: one value, or a list with one per track

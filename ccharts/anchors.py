@@ -1,0 +1,58 @@
+"""From chart units to metres, by way of a few samples whose positions are known."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ccharts.errors import UserError
+from ccharts.metrics import fit_affine
+
+
+class Anchors(NamedTuple):
+    """`rows` [anchor] of the input, counted from 0, and their `positions` [anchor, 2 or 3] in metres."""
+
+    rows: np.ndarray
+    positions: np.ndarray
+
+    def check(self, samples: int, valid: np.ndarray | None, chart_dim: int) -> None:
+        """Refuse anchors that cannot fix a chart of `samples` rows, of which `valid` get a point."""
+        if self.positions.ndim != 2 or self.rows.shape != self.positions.shape[:1]:
+            raise UserError("Anchors need one row number [anchor] for each position [anchor, 2 or 3].")
+        usable = (self.rows >= 0) & (self.rows < samples) if valid is None else np.isin(self.rows, valid)
+        if not usable.all():
+            raise UserError(
+                f"Anchor row {self.rows[~usable][0]} is not a valid sample; rows count from 0 to {samples - 1}."
+            )
+        known = self.positions[:, :chart_dim]
+        if known.shape[1] < chart_dim or not np.isfinite(known).all() or not _spans(known):
+            raise UserError(
+                f"A {chart_dim}-D chart needs at least {chart_dim + 1} anchors with finite positions that span "
+                f"{chart_dim} dimensions (in 2-D: not on one line); the {len(known)} given do not."
+            )
+
+
+@dataclass(frozen=True)
+class Metres:
+    """The affine map x = z · `matrix` + `offset`, in float64 so that UTM coordinates stay exact."""
+
+    matrix: np.ndarray
+    offset: np.ndarray
+
+    @classmethod
+    def fit(cls, chart: np.ndarray, anchors: Anchors) -> "Metres":
+        """The least-squares map from the anchors' points on `chart` [N, D'] to their first D' coordinates."""
+        return cls(*fit_affine(chart[anchors.rows], anchors.positions[:, : chart.shape[1]]))
+
+    def apply(self, chart: np.ndarray) -> np.ndarray:
+        return chart @ self.matrix + self.offset
+
+    def undo(self, positions: np.ndarray) -> np.ndarray:
+        return (positions - self.offset) @ np.linalg.pinv(self.matrix)
+
+
+def _spans(points: np.ndarray) -> bool:
+    if len(points) <= points.shape[1]:
+        return False
+    extents = np.linalg.svd(points - points.mean(0), compute_uv=False)
+    return bool(extents[-1] > 1e-6 * extents[0])

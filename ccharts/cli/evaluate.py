@@ -1,0 +1,28 @@
+"""`ccharts evaluate`"""
+
+import json
+
+from ccharts.config.compose import compose
+from ccharts.config.overrides import quote_paths
+
+
+def usage() -> str:
+    return """Score any chart against true positions, and print the metrics as JSON.
+
+usage: ccharts evaluate chart=Z.npy positions=X.npy [k=102]
+
+  chart      [N, D'] points, as .npy or .csv
+  positions  [N, 2 or 3] in metres, as .npy or .csv, or a data file that holds positions
+  k          neighbourhood size, under N/2; 5 % of N by default
+
+Rows with NaN are left out and counted."""
+
+
+def main(arguments: list[str]) -> None:
+    config = compose("evaluate", quote_paths(arguments))
+
+    from ccharts.data.points import read_points
+    from ccharts.metrics import chart_metrics
+
+    chart, positions = read_points(config["chart"]), read_points(config["positions"])
+    print(json.dumps(chart_metrics(positions, chart, config["k"]), indent=2))

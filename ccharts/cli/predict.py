@@ -1,0 +1,35 @@
+"""`ccharts predict`"""
+
+from ccharts.cli.output import output_file
+from ccharts.config.compose import compose
+from ccharts.config.overrides import quote_paths
+from ccharts.errors import UserError
+
+
+def usage() -> str:
+    return """Place new CSI on a learned chart.
+
+usage: ccharts predict model=RUN_DIR data.path=FILE out=Z.npy [device=cuda] [overwrite=true]
+
+  model      the folder of a finished run, or its model.pt
+  data.path  CSI from the same receiver; every data option of `train` applies
+  out        gets [N, D'] points in input order, in metres if the run had anchors"""
+
+
+def main(arguments: list[str]) -> None:
+    config = compose("predict", quote_paths(arguments))
+    out = output_file(config)
+    if out.suffix != ".npy":
+        raise UserError(f"out={out} must end in .npy.")
+
+    from ccharts.data.loading import load_source
+    from ccharts.data.validity import valid_rows
+    from ccharts.model_file import load_model
+    from ccharts.storage import write_array
+
+    model = load_model(config["model"], config["device"])
+    hints = {"like": model.shape} if "path" in config["data"] else {}
+    data = load_source(config["data"], config["seed"], **hints).data.without_labels()
+    chart = model.place(data, valid_rows(data, config["data"]["drop_invalid"]))
+    write_array(out, chart)
+    print(f"Wrote {len(chart)} chart points{'' if model.metres is None else ', in metres,'} to {out}")

@@ -1,0 +1,1 @@
+"""The Hydra configuration, for the command line and the Python front alone."""

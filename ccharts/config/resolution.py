@@ -1,0 +1,57 @@
+"""Replacing each `auto` in a configuration by what the rule chooses for the data."""
+
+import logging
+
+from ccharts.auto import Choice
+from ccharts.components import METHOD_GROUPS, Settings, build_method, uses_dissimilarity
+from ccharts.config.compose import compose
+from ccharts.config.overrides import as_override
+from ccharts.errors import UserError
+
+logger = logging.getLogger(__name__)
+
+
+def chosen_settings(choice: Choice) -> Settings:
+    """The whole configuration that the rule would run."""
+    overrides = [f"{group}={getattr(choice, group)}" for group in METHOD_GROUPS]
+    return compose("train", overrides + [as_override(key, value) for key, value in choice.settings.items()])
+
+
+def needs_choice(config: Settings) -> bool:
+    return any(config[group]["name"] == "auto" for group in ("features", "method"))
+
+
+def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
+    """`config` without `auto`. Keys that the user set on an `auto` group carry over.
+
+    Features that the user chose are compared by Euclidean distance unless a dissimilarity is chosen too:
+    the rule's own dissimilarity might not look at them.
+    """
+    plain = compose("train", ["features=r2m", "dissimilarity=euclidean", "method=siamese"])
+    chosen = plain if choice is None else chosen_settings(choice)
+    if config["features"]["name"] != "auto":
+        chosen["dissimilarity"] = plain["dissimilarity"]
+    untouched, resolved = compose("train"), dict(config)
+    for group in METHOD_GROUPS:
+        if config[group]["name"] == "auto":
+            changed = {
+                key: value for key, value in config[group].items() if value != untouched[group].get(key)
+            }
+            resolved[group] = {**chosen[group], **changed}
+    if not uses_dissimilarity(resolved["method"]):
+        if config["dissimilarity"] != untouched["dissimilarity"]:
+            raise UserError(
+                f"method={resolved['method']['name']} uses no dissimilarity; leave that group out, "
+                "or use sammon, sammon_plus or siamese."
+            )
+        resolved["dissimilarity"] = None
+    if choice is not None and needs_choice(config):
+        names = " ".join(f"{group}={resolved[group]['name']}" for group in METHOD_GROUPS if resolved[group])
+        resolved["auto"] = f"{names} ({choice.reason})"
+        logger.info(f"auto chose {resolved['auto']}")
+    return resolved
+
+
+def check_method_settings(config: Settings) -> None:
+    """Raise now what the constructors would raise once the data is read."""
+    build_method(resolve_auto(config, None))

@@ -1,0 +1,36 @@
+"""Holding samples out of training."""
+
+import numpy as np
+
+from ccharts.errors import UserError, check_number
+
+TIME_BLOCKS = 10
+MIN_TRAINING_SAMPLES = 3
+
+
+def check_holdout(share: float) -> None:
+    check_number("holdout", share, 0)
+    if share >= 1:
+        raise UserError(
+            f"holdout={share} is not allowed; give a share of at least 0 and under 1, such as 0.2."
+        )
+
+
+def holdout_mask(size: int, share: float, time: np.ndarray | None, seed: int) -> np.ndarray:
+    """[size] mask of the samples to hold out: blocks of `time` [size] if given, else drawn at random.
+
+    Neighbours in time are nearly copies of one another, so a random split of timed data would flatter.
+    One block lies at a random place in each tenth of the recording.
+    """
+    count = round(share * size)
+    if count < 1 or size - count < MIN_TRAINING_SAMPLES:
+        raise UserError(f"holdout={share} leaves {count} of {size} samples out; choose another share.")
+    generator = np.random.default_rng(seed)
+    held = np.zeros(size, dtype=bool)
+    if time is None:
+        held[generator.choice(size, count, replace=False)] = True
+        return held
+    stretches = np.array_split(np.argsort(time, kind="stable"), TIME_BLOCKS)
+    for stretch, block in zip(stretches, np.array_split(np.arange(count), TIME_BLOCKS), strict=True):
+        held[stretch[generator.integers(len(stretch) - len(block) + 1) + np.arange(len(block))]] = True
+    return held

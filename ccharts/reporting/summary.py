@@ -1,0 +1,29 @@
+"""The few lines that close a run."""
+
+from collections.abc import Mapping
+
+
+def headline(metrics: Mapping[str, float]) -> str:
+    if "continuity" in metrics:
+        return f"CT {metrics['continuity']:.3f}, TW {metrics['trustworthiness']:.3f}"
+    return f"label-free score {metrics['label_free_score']:.3f}"
+
+
+def closing_summary(metrics: Mapping[str, float]) -> str:
+    lines = []
+    if "continuity" in metrics:
+        lines.append(
+            f"{headline(metrics)} at K = {metrics['k']}; Kruskal stress {metrics['kruskal_stress']:.3f}; "
+            f"mean error after an affine fit {metrics['mae_affine']:.3g} m"
+        )
+    if metrics.get("sampled"):
+        lines.append(
+            f"CT and TW are sampled at {metrics['queries']} points, with standard errors "
+            f"{metrics['continuity_error']:.4f} and {metrics['trustworthiness_error']:.4f}"
+        )
+    lines.append(f"Label-free score {metrics['label_free_score']:.3f}")
+    for side, label in (("training", "Trained on"), ("holdout", "Held out")):
+        own = {key.removeprefix(f"{side}_"): value for key, value in metrics.items() if key.startswith(side)}
+        if "continuity" in own or "label_free_score" in own:
+            lines.append(f"{label}: {headline(own)}")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Running a method under a Trainer: devices, checkpoints and the run folder."""

@@ -1,0 +1,65 @@
+"""From data and settings to a model and its chart: the steps that the command and the Python front share."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccharts.anchors import Anchors, Metres
+from ccharts.channels.noise import noise_deviation
+from ccharts.components import METHOD_GROUPS, Settings
+from ccharts.data.batches import FreshNoise
+from ccharts.data.csi_data import CsiData
+from ccharts.data.datamodule import CsiDataModule
+from ccharts.data.dataset import CsiDataset
+from ccharts.data.loading import Source
+from ccharts.data.splits import holdout_mask
+from ccharts.data.validity import check_chartable, valid_rows
+from ccharts.methods import ChartingMethod
+from ccharts.model import ChartModel, at_rows
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Indices into the input; None stands for all rows (`valid`, `training`) or for none (`held_out`)."""
+
+    valid: np.ndarray | None
+    training: np.ndarray | None
+    held_out: np.ndarray | None
+
+
+def choose_rows(data: CsiData, drop_invalid: bool, holdout: float = 0.0, seed: int = 0) -> Rows:
+    valid = valid_rows(data, drop_invalid)
+    check_chartable(data, valid)
+    if valid is not None:
+        logger.info(f"{len(data) - len(valid)} invalid samples are left out; their chart rows are NaN.")
+    if not holdout:
+        return Rows(valid, valid, None)
+    usable = np.arange(len(data)) if valid is None else valid
+    held = holdout_mask(len(usable), holdout, None if data.time is None else data.time[usable], seed)
+    return Rows(valid, usable[~held], usable[held])
+
+
+def make_datamodule(source: Source, rows: Rows, snr_db: float | None = None) -> CsiDataModule:
+    fresh_noise = None
+    if source.clean is not None and snr_db is not None:
+        fresh_noise = FreshNoise(
+            CsiDataset(source.clean, rows.training), noise_deviation(source.clean, snr_db)
+        )
+    return CsiDataModule(source.data, rows.training, fresh_noise)
+
+
+def finish(
+    method: ChartingMethod, config: Settings, data: CsiData, rows: Rows, anchors: Anchors | None
+) -> tuple[ChartModel, np.ndarray]:
+    """The model of a trained method, and the chart [sample, D'] of all rows of `data` in input order."""
+    model = ChartModel(method, {key: config[key] for key in (*METHOD_GROUPS, "seed")}, data.shape)
+    chart = at_rows(method.training_chart().cpu().numpy(), rows.training, len(data))
+    if rows.held_out is not None:
+        chart[rows.held_out] = model.place(data, rows.held_out)[rows.held_out]
+    if anchors is not None:
+        model.metres = Metres.fit(chart, anchors)
+        chart = model.metres.apply(chart)
+    return model, chart

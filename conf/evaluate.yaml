@@ -1,0 +1,3 @@
+chart: ???
+positions: ???
+k: null  # 5 % of the samples by default

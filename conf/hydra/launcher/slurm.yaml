@@ -1,0 +1,13 @@
+# One Slurm job per run, with one task that starts a process for each of its GPUs.
+# Set hydra.launcher.partition and hydra.launcher.account for your cluster.
+defaults:
+  - submitit_slurm
+  - _self_
+
+nodes: 1
+tasks_per_node: 1
+gpus_per_node: 1
+cpus_per_task: 4
+mem_gb: 16
+timeout_min: 240
+max_num_timeout: 20  # how often a job that runs out of time is requeued

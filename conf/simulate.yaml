@@ -1,0 +1,7 @@
+defaults:
+  - _self_
+  - data: vlos
+
+out: ???
+seed: 0
+overwrite: false

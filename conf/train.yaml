@@ -1,0 +1,26 @@
+defaults:
+  - _self_
+  - data: vlos
+  - features: auto
+  - dissimilarity: auto
+  - method: auto
+  - trainer: cpu
+  - experiment: null
+  - override hydra/job_logging: none
+
+seed: 0
+run_dir: null  # by default a new folder under outputs/
+sweep_dir: null  # the same, for a sweep
+resume: false  # continue the run, or the sweep, from its last checkpoint
+overwrite: false  # replace what an earlier run left in the folder
+holdout: 0.0  # share of the samples to keep out of training and score apart
+k: null  # neighbourhood size of the metrics; 5 % of the samples by default
+
+hydra:
+  job:
+    chdir: false
+  run:
+    dir: .
+  sweep:
+    dir: ${sweep_dir}
+    subdir: ${hydra.job.num}
