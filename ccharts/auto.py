@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.array_layout import find_layout
 
+REFINED: dict[str, object] = {"dissimilarity.fuse_time": "auto", "dissimilarity.neighbours": "auto"}
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -18,6 +20,10 @@ class Choice:
 
 
 def choose(dataset: CsiDataset) -> Choice:
-    if dataset.shape.arrays == 1 and find_layout(dataset).regular:
+    shape = dataset.shape
+    if shape.subcarriers > 1 or shape.arrays > 1 or shape.antennas == 1:
+        settings = REFINED | {"method.weight_exponent": 2.0}
+        return Choice("beam_delay", "euclidean", "siamese", settings, "wideband, or several arrays")
+    if find_layout(dataset).regular:
         return Choice("polar", "euclidean", "siamese", reason="one regular array")
-    return Choice("r2m", "euclidean", "siamese", reason="no single regular array")
+    return Choice("similarity", "phase_insensitive", "siamese", dict(REFINED), "no regular array")

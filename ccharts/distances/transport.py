@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
-from ccharts.distances.base import Dissimilarity
+from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import euclidean_distances
 from ccharts.errors import check_integer, check_number
 from ccharts.features.base import Features, typical_gain
 from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, sharpen
-from ccharts.features.ranging import Ranging, noise_and_multipath, received_level, spectrum_powers
+from ccharts.features.ranging import Ranging
 
 
 def sine_quantiles(weights: Tensor, count: int) -> Tensor:
@@ -40,7 +40,6 @@ class Transport(Dissimilarity):
     """
 
     gain: Tensor
-    noise: Tensor
 
     def __init__(
         self,
@@ -48,10 +47,11 @@ class Transport(Dissimilarity):
         oversampling: int = 4,
         sharpness: float = 3.0,
         quantiles: int = 8,
-        fuse_time: bool = False,
-        neighbours: int = 0,
+        fuse_time: bool | Auto = False,
+        neighbours: int | Auto = 0,
+        landmarks: int = LANDMARKS,
     ) -> None:
-        super().__init__(fuse_time, neighbours)
+        super().__init__(fuse_time, neighbours, landmarks)
         check_number("dissimilarity.sharpness", sharpness, 0, inclusive=False)
         check_integer("dissimilarity.quantiles", quantiles)
         self.sharpness = float(sharpness)
@@ -59,18 +59,13 @@ class Transport(Dissimilarity):
         self.beamformer = Beamformer(oversampling, averaging, "dissimilarity")
         self.ranging = Ranging()
         self.register_buffer("gain", torch.ones(()))
-        self.register_buffer("noise", torch.empty(0))
 
     def fit(self, dataset: CsiDataset, features: Features) -> Self:
         self.gain = typical_gain(dataset)
         self.beamformer.fit(dataset, self.gain)
         probe = dataset.spread(FIT_SAMPLES)
-        powers = dataset.map(
-            lambda csi: spectrum_powers(self.beamformer(csi * self.gain), csi.shape[3]), probe
-        )
-        self.noise, multipath = noise_and_multipath(powers)
-        levels = dataset.map(lambda csi: received_level(self.beamformer(csi * self.gain), self.noise), probe)
-        self.ranging.fit(levels[..., None], powers[..., 0] > 0, multipath)
+        levels = dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
+        self.ranging.fit(levels, self.beamformer.multipath)
         return self
 
     def describe(self, csi: Tensor, features: Features) -> Tensor:
@@ -78,7 +73,7 @@ class Transport(Dissimilarity):
         weights = sharpen(spectrum, self.sharpness)
         marginals = [marginal for marginal in (weights.sum(-1), weights.sum(-2)) if marginal.shape[-1] > 1]
         angles = [sine_quantiles(marginal, self.quantiles) / self.quantiles**0.5 for marginal in marginals]
-        log_range = self.ranging(received_level(spectrum, self.noise)[..., None])
+        log_range = self.ranging(self.beamformer.level(spectrum)).log()
         return torch.cat([*angles, log_range[..., None]], -1).flatten(1)
 
     def between(self, first: Tensor, second: Tensor) -> Tensor:

@@ -12,11 +12,21 @@ from ccharts.data.dataset import CsiDataset
 
 PROBE_SAMPLES = 512
 
-REGULAR = 0.1
-"""Least regularity of a regular array. Scattered antennas score 0; dense urban multipath leaves about 0.3."""
+REGULAR = 0.05
+"""Least regularity of a regular array. It is low because noise alone can bring a perfect one down to it."""
+
+STANDARD_ERRORS = 4.0
+"""Regularity counts only this far above what unrelated phases give by chance."""
+
+UNIFORM = 0.4
+"""Far steps agree at least this well relative to adjacent ones. Even Rayleigh fading leaves a half, whereas
+a ring of antennas, or several panels stored as one, are regular only locally."""
+
+CALIBRATED = 0.1
+"""Least regularity, on links that were not used to find them, at which phase offsets are believed."""
 
 ROW_BREAK = 0.6
-"""The step from the end of one row to the start of the next agrees at most this well, relative to the rest."""
+"""The step from the end of one row to the start of the next agrees at most this well, relative to others."""
 
 TINY = 1e-200
 
@@ -24,36 +34,37 @@ TINY = 1e-200
 class ArrayLayout(NamedTuple):
     """antenna = row · columns + column.
 
-    `regularity` is 1 if all phase steps along the rows of a sample are equal, and 0 if they are unrelated.
+    Attributes:
+        regularity: 1 if all phase steps along the rows of a sample are equal, 0 if they are unrelated.
+        offsets: [array, antenna], radians: the fixed phase errors of uncalibrated linear arrays, else None.
     """
 
     rows: int
     columns: int
     regularity: float
+    offsets: Tensor | None = None
 
     @property
     def regular(self) -> bool:
         return self.regularity >= REGULAR
 
 
-def phase_steps(csi: Tensor) -> Tensor:
-    """Σ h[m + 1] h[m]* over snapshots and subcarriers: complex128 [batch, array, antenna − 1]."""
+def phase_steps(csi: Tensor, stride: int) -> Tensor:
+    """Σ h[m + stride] h[m]* over snapshots and subcarriers: complex128 [batch, array, antenna − stride]."""
     values = torch.view_as_complex(csi.double())
-    return (values[:, :, :, 1:] * values[:, :, :, :-1].conj()).sum((1, 4))
+    return (values[:, :, :, stride:] * values[:, :, :, :-stride].conj()).sum((1, 4))
 
 
-def strong_links(steps: Tensor) -> Tensor:
-    """The stronger half of each array's links, where noise hides least, as [link, step] of equal weight."""
-    strength = steps.abs().sum(-1)
-    strong = strength >= strength.median(0).values
-    return steps[strong] / strength[strong].clamp_min(TINY)[:, None]
-
-
-def agreement(steps: Tensor) -> tuple[Tensor, Tensor]:
-    """For each step of [link, step]: its products with all other steps of its link, and their upper bound."""
-    size = steps.abs()
-    products = (steps * (steps.sum(1, keepdim=True) - steps).conj()).real
-    return products.sum(0), (size * (size.sum(1, keepdim=True) - size)).sum(0)
+def strong_links(dataset: CsiDataset, stride: int = 1) -> list[Tensor]:
+    """For each array, the steps [link, step] of its stronger half of the links, each of equal weight."""
+    links = []
+    for steps in (
+        dataset.map(lambda csi: phase_steps(csi, stride), dataset.spread(PROBE_SAMPLES)).cpu().unbind(1)
+    ):
+        strength = steps.abs().sum(1)
+        strong = strength >= strength.median()
+        links.append(steps[strong] / strength[strong].clamp_min(TINY)[:, None])
+    return links
 
 
 def within_rows(antennas: int, columns: int) -> Tensor:
@@ -61,12 +72,28 @@ def within_rows(antennas: int, columns: int) -> Tensor:
     return torch.arange(1, antennas) % columns != 0
 
 
+def agreement(first: Tensor, second: Tensor) -> float:
+    """The weighted mean cosine between the sums of two sets of steps [link, step]; 0 if within chance."""
+    products = (first.sum(1) * second.sum(1).conj()).real
+    if products.sum() <= STANDARD_ERRORS * products.norm():
+        return 0.0
+    return float(products.sum() / (first.abs().sum(1) * second.abs().sum(1)).sum())
+
+
 def regularity(steps: Tensor) -> float:
-    """Weighted mean cosine between the steps of a link. A lone step cannot contradict a regular array."""
+    """How well the two halves of the steps [link, step] agree. A lone step cannot disagree, and gives 1."""
     if steps.shape[1] < 2:
         return float(steps.shape[1])
-    products, bound = agreement(steps)
-    return float(products.sum() / bound.sum().clamp_min(TINY))
+    far = agreement(*steps.tensor_split(2, dim=1))
+    near = agreement(steps[:, :-1].reshape(-1, 1), steps[:, 1:].reshape(-1, 1))
+    return far if far >= UNIFORM * near else 0.0
+
+
+def breaks(inner: Tensor, outer: Tensor, along: float) -> bool:
+    """Whether the steps between rows fall short of the agreement `along` the rows by more than chance."""
+    expected = along * inner.abs().sum(1) * outer.abs().sum(1)
+    shortfall = expected - (inner.sum(1) * outer.sum(1).conj()).real
+    return bool(shortfall.sum() > STANDARD_ERRORS * shortfall.norm())
 
 
 def find_columns(steps: Tensor) -> int:
@@ -76,20 +103,53 @@ def find_columns(steps: Tensor) -> int:
     for columns in (size for size in range(2, antennas) if antennas % size == 0):
         inside = within_rows(antennas, columns)
         inner, outer = steps[:, inside], steps[:, ~inside]
-        bound = (inner.abs().sum(1) * outer.abs().sum(1)).sum()
-        along = regularity(inner)
-        across = float((inner.sum(1) * outer.sum(1).conj()).real.sum() / bound.clamp_min(TINY))
+        along, across = regularity(inner), agreement(inner, outer)
         # The variance that two levels explain: a multiple or a divisor of the true length explains less.
         clarity = (along - across) ** 2 * inner.shape[1] * outer.shape[1]
-        if bound > 0 and along >= REGULAR and across < ROW_BREAK * along and clarity > clearest:
+        if across < ROW_BREAK * along and clarity > clearest and breaks(inner, outer, along):
             best, clearest = columns, clarity
     return best
+
+
+def step_errors(steps: Tensor) -> Tensor:
+    """Unit phasors [step] that all links of [link, step] share, up to one common factor."""
+    moment = steps.T @ steps.conj()
+    return torch.exp(1j * torch.linalg.eigh(moment.fill_diagonal_(0)).eigenvectors[:, -1].angle())
+
+
+def calibrated_regularity(steps: Tensor) -> float:
+    """The regularity of the later half of the links once the errors of the earlier half are taken out."""
+    earlier, later = steps.tensor_split(2)
+    corrected = later * step_errors(earlier).conj()
+    # Steps that never change can be "calibrated" on any antennas, so they must also change together.
+    return min(regularity(corrected), regularity(corrected - corrected.mean(0)))
+
+
+def phase_offsets(steps: Tensor) -> Tensor:
+    """[antenna] radians. A ramp across them only turns all directions; it puts end-fire where no one is."""
+    errors = step_errors(steps)
+    directions = (steps * errors.conj()).sum(1).angle().sort().values
+    strays = len(directions) // 100 + 1
+    gaps = (directions.roll(-strays) - directions).remainder(2 * torch.pi)
+    broadside = (directions + gaps / 2)[gaps.argmax()] + torch.pi
+    return torch.cat([directions.new_zeros(1), (errors.angle() + broadside).cumsum(0)])
 
 
 def find_layout(dataset: CsiDataset) -> ArrayLayout:
     """The layout that all arrays share. Rows that the data states are taken as they are."""
     antennas, rows = dataset.shape.antennas, dataset.shape.rows
-    steps = strong_links(dataset.map(phase_steps, dataset.spread(PROBE_SAMPLES)).cpu())
+    arrays = strong_links(dataset)
+    links = torch.cat(arrays)
     # A single column is a linear array, too.
-    columns = antennas // rows if 1 < rows < antennas else find_columns(steps)
-    return ArrayLayout(antennas // columns, columns, regularity(steps[:, within_rows(antennas, columns)]))
+    planar = 1 < rows < antennas
+    columns = antennas // rows if planar else find_columns(links)
+    plain = regularity(links[:, within_rows(antennas, columns)])
+    if antennas > 2 * columns:
+        plain = min(plain, regularity(torch.cat(strong_links(dataset, stride=columns))))
+    if not planar and antennas > 2 and plain < 0.5:
+        calibrated = min(calibrated_regularity(array) for array in arrays)
+        if calibrated >= max(CALIBRATED, 2 * plain):
+            return ArrayLayout(
+                1, antennas, calibrated, torch.stack([phase_offsets(array) for array in arrays])
+            )
+    return ArrayLayout(antennas // columns, columns, plain)

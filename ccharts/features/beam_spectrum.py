@@ -9,13 +9,7 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.errors import check_number
 from ccharts.features.base import Features
 from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, sharpen
-from ccharts.features.ranging import (
-    centre_and_spread,
-    noise_and_multipath,
-    received_level,
-    spectrum_powers,
-    standardised,
-)
+from ccharts.features.ranging import StandardScore
 
 
 class BeamSpectrum(Features):
@@ -31,10 +25,6 @@ class BeamSpectrum(Features):
         power_weight: how far one standard deviation of the level moves the features; 0 discards the power.
     """
 
-    noise: Tensor
-    centre: Tensor
-    spread: Tensor
-
     def __init__(
         self,
         averaging: str = "auto",
@@ -48,23 +38,19 @@ class BeamSpectrum(Features):
         self.sharpness = float(sharpness)
         self.power_weight = float(power_weight)
         self.beamformer = Beamformer(oversampling, averaging)
-        for name in ("noise", "centre", "spread"):
-            self.register_buffer(name, torch.empty(0))
+        self.score = StandardScore()
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         self.beamformer.fit(dataset, self.gain)
         probe = dataset.spread(FIT_SAMPLES)
-        powers = dataset.map(
-            lambda csi: spectrum_powers(self.beamformer(csi * self.gain), csi.shape[3]), probe
+        self.score.fit(
+            dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
         )
-        self.noise, _ = noise_and_multipath(powers)
-        levels = dataset.map(lambda csi: received_level(self.beamformer(csi * self.gain), self.noise), probe)
-        self.centre, self.spread = centre_and_spread(levels, powers[..., 0] > 0)
         return self
 
     def extract(self, csi: Tensor) -> Tensor:
         spectrum = self.beamformer(csi)
-        level = standardised(received_level(spectrum, self.noise), self.centre, self.spread)
+        level = self.score(self.beamformer.level(spectrum))
         shape = sharpen(spectrum, self.sharpness).sqrt().flatten(2)
         return torch.cat([shape, self.power_weight * level[..., None]], -1).flatten(1)

@@ -21,7 +21,7 @@ TINY = 1e-30
 
 
 def beam_sines(beams: int) -> Tensor:
-    """Float64 [beams]: the centres of equal cells of −1..1. At half-wavelength spacing, sines of the angle."""
+    """Float64 [beams]: the centres of equal cells of −1..1; sines of the angle at half-wavelength spacing."""
     return (2 * torch.arange(beams, dtype=torch.float64) + 1) / beams - 1
 
 
@@ -41,20 +41,45 @@ def sharpen(spectrum: Tensor, sharpness: float) -> Tensor:
     return weights / weights.sum((-1, -2), keepdim=True)
 
 
+def noise_and_multipath(total: Tensor, strongest: Tensor) -> tuple[Tensor, Tensor]:
+    """Split what the strongest plane wave leaves over into noise, a constant, and a share of the signal.
+
+    Both come, as [array], from a line through the weakest and the strongest quarter of the links.
+
+    Args:
+        total: [sample, array], power per entry.
+        strongest: [sample, array], power per entry of the strongest plane wave.
+    """
+    total = total.where(total > 0, torch.nan)
+    points = torch.stack([total, total - strongest])
+    weak = points.where(total <= total.nanquantile(0.25, 0), torch.nan).nanmedian(1).values
+    strong = points.where(total >= total.nanquantile(0.75, 0), torch.nan).nanmedian(1).values
+    share = ((strong[1] - weak[1]) / (strong[0] - weak[0])).nan_to_num(0).clamp(0, 0.99)
+    return ((weak[1] - share * weak[0]) / (1 - share)).nan_to_num(0).clamp_min(0), share
+
+
 class Beamformer(FittedModule):
     """S(v, u) = mean over snapshots and subcarriers of |Σ h[row, column] exp(−jπ(row·v + column·u))|² / B.
 
-    The mean of S over the beams is the power per entry. Rows that the data does not state are inferred.
+    The mean of S over the beams is the power per entry. Rows that the data does not state are inferred, and
+    so are the phase offsets of an uncalibrated linear array.
 
     Args:
         oversampling: beams per antenna, along each axis of the array.
         averaging: `coherent` averages h over the snapshots first, `moment` averages powers, and `auto` is
             coherent if the phase proves stable.
         group: the config group to name in messages.
+
+    Attributes:
+        noise: [array], the noise floor of S.
+        multipath: [array], the share of the signal that lies outside the strongest plane wave.
     """
 
     row_steering: Tensor
     column_steering: Tensor
+    offsets: Tensor
+    noise: Tensor
+    multipath: Tensor
 
     def __init__(self, oversampling: int, averaging: str, group: str = "features") -> None:
         super().__init__()
@@ -63,20 +88,27 @@ class Beamformer(FittedModule):
         self.oversampling = oversampling
         self.averaging = averaging
         self.coherent = False
-        self.register_buffer("row_steering", torch.empty(0))
-        self.register_buffer("column_steering", torch.empty(0))
+        for name in ("row_steering", "column_steering", "offsets", "noise", "multipath"):
+            self.register_buffer(name, torch.empty(0))
 
     def fit(self, dataset: CsiDataset, gain: Tensor) -> Self:
         """`gain` is the scalar by which the CSI given to `forward` is multiplied."""
         layout = find_layout(dataset)
         self.row_steering = steering_matrix(layout.rows, self.oversampling).to(dataset.device)
         self.column_steering = steering_matrix(layout.columns, self.oversampling).to(dataset.device)
+        self.offsets = (torch.empty(0) if layout.offsets is None else layout.offsets.float()).to(
+            dataset.device
+        )
+
         self.coherent = self.averaging == "coherent"
         if self.averaging == "auto" and dataset.shape.snapshots > 1:
-            powers = dataset.map(lambda csi: self._signal_powers(csi * gain), dataset.spread(PROBE_SAMPLES))
+            powers = dataset.map(lambda csi: self._stability(csi * gain), dataset.spread(PROBE_SAMPLES))
             signal, stable = powers.flatten(0, 1).T
             strong = (signal >= signal.quantile(0.9)) & (signal > 0)
             self.coherent = bool((stable / signal)[strong].clamp(0, 1).mean() >= STABLE_SHARE)
+
+        powers = dataset.map(lambda csi: self._powers(csi * gain), dataset.spread(FIT_SAMPLES))
+        self.noise, self.multipath = noise_and_multipath(*powers.unbind(-1))
         return self
 
     def get_extra_state(self) -> bool:
@@ -98,14 +130,29 @@ class Beamformer(FittedModule):
         """[batch, snapshot, array, antenna, subcarrier, 2] → [batch, array, row beam, column beam]."""
         return self._spectrum(self.average(csi))
 
+    def level(self, spectrum: Tensor) -> Tensor:
+        """[batch, array]: ln of the mean over the beams of (S − noise)₊; −inf where nothing was received."""
+        above = (spectrum - self.noise[:, None, None]).clamp_min(0).mean((-1, -2))
+        # A little of the whole power keeps a link that is lost in the noise from looking endlessly far.
+        return (above + 0.01 * spectrum.mean((-1, -2))).log()
+
     def _spectrum(self, csi: Tensor) -> Tensor:
+        if self.offsets.numel():
+            x, y = csi.unbind(-1)
+            cosine, sine = self.offsets.cos()[..., None], self.offsets.sin()[..., None]
+            csi = torch.stack([x * cosine + y * sine, y * cosine - x * sine], -1)
         rows = self.row_steering.shape[0] // 2
         beams = multiply(csi.transpose(3, 4).unflatten(4, (rows, csi.shape[3] // rows)), self.column_steering)
         if rows == 1:
             return power(beams).mean((1, 3))
         return power(multiply(beams.transpose(4, 5), self.row_steering)).mean((1, 3)).transpose(2, 3)
 
-    def _signal_powers(self, csi: Tensor) -> Tensor:
+    def _powers(self, csi: Tensor) -> Tensor:
+        """[batch, array, 2]: the whole power per entry, and that of the strongest plane wave."""
+        spectrum = self(csi)
+        return torch.stack([spectrum.mean((-1, -2)), spectrum.amax((-1, -2)) / csi.shape[3]], -1)
+
+    def _stability(self, csi: Tensor) -> Tensor:
         """[batch, array, 2]: the power above the noise in the strongest beam, and the part that is stable."""
         snapshots, antennas = csi.shape[1], csi.shape[3]
         spectrum = self._spectrum(csi).flatten(2)

@@ -21,9 +21,10 @@ def subcarrier_correlation(csi: Tensor, lag: int) -> Tensor:
     return torch.stack([real.sum((1, 3, 4)), imaginary.sum((1, 3, 4))], -1)
 
 
-def candidate_lags(subcarriers: int) -> list[int]:
-    """Powers of two up to half the band."""
-    return [2**order for order in range((subcarriers // 2).bit_length())]
+def lag_correlations(csi: Tensor) -> Tensor:
+    """[batch, array, order, 2]: `subcarrier_correlation` at the lags 2^order up to half the band."""
+    orders = range((csi.shape[-2] // 2).bit_length())
+    return torch.stack([subcarrier_correlation(csi, 2**order) for order in orders], 2)
 
 
 class MeanDelay(FittedModule):
@@ -39,13 +40,13 @@ class MeanDelay(FittedModule):
         self.lag = 0
         self.register_buffer("reference", torch.empty(0))
 
-    def fit(self, correlations: Tensor, lags: list[int]) -> Self:
-        """`correlations` is [sample, array, lag, 2]: `subcarrier_correlation` at each of `lags`."""
+    def fit(self, correlations: Tensor) -> Self:
+        """`correlations` are the `lag_correlations` of the data."""
         correlations = correlations.double()
         resultants = (correlations / correlations.norm(dim=-1, keepdim=True).clamp_min(TINY)).mean(0)
         unwrapped = resultants.norm(dim=-1).amin(0) >= UNWRAPPED
         best = max(int(unwrapped.cumprod(0).sum()) - 1, 0)
-        self.lag, self.reference = lags[best], resultants[:, best].float()
+        self.lag, self.reference = 2**best, resultants[:, best].float()
         return self
 
     def get_extra_state(self) -> int:

@@ -9,14 +9,8 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.errors import UserError, check_number
 from ccharts.features.base import Features
 from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, beam_sines, sharpen
-from ccharts.features.mean_delay import MeanDelay, candidate_lags, subcarrier_correlation
-from ccharts.features.ranging import (
-    Ranging,
-    centre_and_spread,
-    noise_and_multipath,
-    received_level,
-    spectrum_powers,
-)
+from ccharts.features.mean_delay import MeanDelay, lag_correlations
+from ccharts.features.ranging import Ranging
 
 SECOND_AXIS = 0.25
 """An axis of the array is a direction of the chart if the data fill this share of the other axis's beams."""
@@ -46,8 +40,8 @@ class Polar(Features):
 
     u and v are the centres of the sharpened beam spectrum along the columns and the rows, and r is the
     relative range of `Ranging`. The Euclidean distance of these features never saturates, unlike that of beam
-    patterns. A wideband channel offers its mean delay as a cue to the range. A planar array offers its
-    narrow axis (elevation), and that sine counts as 0 in f unless it spans many beams, as under a ceiling.
+    patterns. An axis of a planar array along which the data hardly spreads (elevation, on a mast) would add
+    only noise, and its sine is taken as 0.
 
     Args:
         averaging: over the snapshots: `coherent`, `moment`, or `auto` for coherent if the phase is stable.
@@ -58,9 +52,7 @@ class Polar(Features):
 
     row_moments: Tensor
     column_moments: Tensor
-    noise: Tensor
     wide_axes: Tensor
-    narrow_axis: Tensor
 
     def __init__(
         self,
@@ -80,7 +72,7 @@ class Polar(Features):
         self.beamformer = Beamformer(oversampling, averaging)
         self.delay = MeanDelay()
         self.ranging = Ranging()
-        for name in ("row_moments", "column_moments", "noise", "wide_axes", "narrow_axis"):
+        for name in ("row_moments", "column_moments", "wide_axes"):
             self.register_buffer(name, torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
@@ -89,25 +81,24 @@ class Polar(Features):
         grid, probe = self.beamformer.grid, dataset.spread(FIT_SAMPLES)
         self.row_moments, self.column_moments = (sine_moments(beams).to(dataset.device) for beams in grid)
 
-        powers, sines = dataset.map(self._survey, probe).split(2, -1)
-        heard = powers[..., 0] > 0
-        self.noise, multipath = noise_and_multipath(powers)
-        beams_filled = centre_and_spread(sines, heard[..., None])[1] * sines.new_tensor(grid)
+        level, sines = dataset.map(self._survey, probe).tensor_split([1], dim=-1)
+        beams_filled = sines.std(0, correction=0) * sines.new_tensor(grid)
         self.wide_axes = (beams_filled >= SECOND_AXIS * beams_filled.amax(-1, keepdim=True)).float()
-        self.narrow_axis = torch.eye(2, device=dataset.device)[beams_filled.argmin(-1)]
 
-        self.delay.lag = 0
-        if lags := candidate_lags(dataset.shape.subcarriers):
-            self.delay.fit(dataset.map(lambda csi: self._correlations(csi, lags), probe), lags)
-        observed = dataset.map(lambda csi: self._observe(csi * self.gain)[1], probe)
-        self.ranging.fit(observed, heard, multipath, self.trust)
+        delay = None
+        if dataset.shape.subcarriers > 1:
+            self.delay.fit(dataset.map(lambda csi: lag_correlations(self._averaged(csi)), probe))
+            delay = dataset.map(lambda csi: self.delay(self._averaged(csi)), probe)
+        self.ranging.fit(level[..., 0], self.beamformer.multipath, delay, self.trust)
         return self
 
     def extract(self, csi: Tensor) -> Tensor:
-        sines, observed = self._observe(csi)
-        v, u = (sines * self.wide_axes).unbind(-1)
+        csi = self.beamformer.average(csi)
+        spectrum = self.beamformer(csi)
+        v, u = (self._sines(spectrum) * self.wide_axes).unbind(-1)
         direction = torch.stack([(1 - u.square() - v.square()).clamp_min(0).sqrt(), u, v], -1)
-        return (self.ranging(observed).exp()[..., None] * direction).flatten(1)
+        delay = self.delay(csi) if csi.shape[4] > 1 else None
+        return (self.ranging(self.beamformer.level(spectrum), delay)[..., None] * direction).flatten(1)
 
     def _sines(self, spectrum: Tensor) -> Tensor:
         """[batch, array, 2]: v and u."""
@@ -115,22 +106,10 @@ class Polar(Features):
         along_rows = mean_sine(weights.sum(-1), self.row_moments)
         return torch.stack([along_rows, mean_sine(weights.sum(-2), self.column_moments)], -1)
 
-    def _observe(self, csi: Tensor) -> tuple[Tensor, Tensor]:
-        """The sines, and the level with its cues as `Ranging` takes them."""
-        csi = self.beamformer.average(csi)
-        spectrum = self.beamformer(csi)
-        sines = self._sines(spectrum)
-        observed = [received_level(spectrum, self.noise)]
-        if min(self.beamformer.grid) > 1:
-            observed.append((sines * self.narrow_axis).sum(-1))
-        if self.delay.lag:
-            observed.append(self.delay(csi))
-        return sines, torch.stack(observed, -1)
-
     def _survey(self, csi: Tensor) -> Tensor:
+        """[batch, array, 3]: the level, v and u."""
         spectrum = self.beamformer(csi * self.gain)
-        return torch.cat([spectrum_powers(spectrum, csi.shape[3]), self._sines(spectrum)], -1)
+        return torch.cat([self.beamformer.level(spectrum)[..., None], self._sines(spectrum)], -1)
 
-    def _correlations(self, csi: Tensor, lags: list[int]) -> Tensor:
-        csi = self.beamformer.average(csi * self.gain)
-        return torch.stack([subcarrier_correlation(csi, lag) for lag in lags], 2)
+    def _averaged(self, csi: Tensor) -> Tensor:
+        return self.beamformer.average(csi * self.gain)

@@ -1,4 +1,4 @@
-"""Relative distance from received power, trusted only as far as the CSI itself suggests."""
+"""Relative distance from received power or delay, trusted only as far as the CSI itself suggests."""
 
 from typing import Self
 
@@ -14,128 +14,92 @@ SHADOWED_TRUST = 0.4
 """Share of the variance of the level that is put down to distance, where there is multipath."""
 
 CLEAR_TRUST = 0.7
-"""The same for a single plane wave. It stays under 1 as antenna patterns and shadowing leave no trace."""
+"""The same for a single plane wave. It stays under 1, as antenna patterns and shadowing leave no trace."""
 
 CLEAR_MULTIPATH = 0.1
 """The share of power outside the strongest plane wave at which trust has fallen to `SHADOWED_TRUST`."""
 
-USEFUL_CUES = 0.2
-"""Cues count if they explain this share of the level's variance. Less can be a side effect of shadowing."""
+TIME_OF_FLIGHT = 0.2
+"""A delay that explains this share of the level's variance is a time of flight. Shadowing explains less."""
 
-SAMPLES_PER_TERM = 20
+NEAREST = 0.05
+"""The least relative range."""
+
+STANDARD_ERRORS = 4.0
 OUTLIER = 3.5
-TINY = 1e-30
 
 
-def spectrum_powers(spectrum: Tensor, antennas: int) -> Tensor:
-    """[batch, array, row beam, column beam] → [batch, array, 2]: all power, and that of the strongest wave."""
-    return torch.stack([spectrum.mean((-1, -2)), spectrum.amax((-1, -2)) / antennas], -1)
+class StandardScore(FittedModule):
+    """(x − mean) / spread over the finite values of the data, held within ±`OUTLIER`."""
 
+    mean: Tensor
+    spread: Tensor
 
-def noise_and_multipath(powers: Tensor) -> tuple[Tensor, Tensor]:
-    """Split what the strongest wave leaves over into noise, which is constant, and a share of the signal.
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.empty(0))
+        self.register_buffer("spread", torch.empty(0))
 
-    A line through the weakest and the strongest quarter of `spectrum_powers` [sample, array, 2] gives both,
-    each as [array].
-    """
-    total = powers[..., 0].where(powers[..., 0] > 0, torch.nan)
-    points = torch.stack([total, total - powers[..., 1]])
-    weak = points.where(total <= total.nanquantile(0.25, 0), torch.nan).nanmedian(1).values
-    strong = points.where(total >= total.nanquantile(0.75, 0), torch.nan).nanmedian(1).values
-    share = ((strong[1] - weak[1]) / (strong[0] - weak[0])).nan_to_num(0).clamp(0, 0.99)
-    return ((weak[1] - share * weak[0]) / (1 - share)).nan_to_num(0).clamp_min(0), share
+    def fit(self, values: Tensor) -> Self:
+        """`values` is [sample, ...]."""
+        values = values.where(values.isfinite(), torch.nan)
+        self.mean = values.nanmean(0).nan_to_num(0)
+        # The floor keeps rounding errors in a constant value from being blown up to unit variance.
+        self.spread = (values - self.mean).square().nanmean(0).sqrt().nan_to_num(0).clamp_min(1e-3)
+        return self
 
-
-def received_level(spectrum: Tensor, noise: Tensor) -> Tensor:
-    """[batch, array]: ln of the mean over the beams of (S − noise)₊, for `noise` [array]."""
-    above = (spectrum - noise[:, None, None]).clamp_min(0).mean((-1, -2))
-    # The floor keeps a link that is lost in the noise from looking arbitrarily far.
-    return (above + 0.01 * noise + TINY).log()
-
-
-def centre_and_spread(values: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
-    """Mean and standard deviation of [sample, ...] over the samples where the mask `heard` is set."""
-    values = values.where(heard, torch.nan)
-    centre = values.nanmean(0).nan_to_num(0)
-    return centre, (values - centre).square().nanmean(0).sqrt().nan_to_num(0).clamp_min(1e-3)
-
-
-def standardised(values: Tensor, centre: Tensor, spread: Tensor) -> Tensor:
-    return ((values - centre) / spread).clamp(-OUTLIER, OUTLIER)
+    def forward(self, values: Tensor) -> Tensor:
+        return ((values - self.mean) / self.spread).clamp(-OUTLIER, OUTLIER)
 
 
 class Ranging(FittedModule):
-    """ln(range / typical range) = −t · min(σ/2, `CELL_SPREAD`) · z, for each array.
+    """The range relative to a typical one, for each array: r = exp(−t · min(σ/2, `CELL_SPREAD`) · z).
 
     z is the standardised level (ln power) and σ its spread. Power falls at least as 1/range², so ranges
     cannot spread by more than σ/2: under power control they collapse to one. The trust t is the share of the
     level's variance that distance is taken to cause; the rest would only scatter true neighbours.
 
-    Cues that depend on geometry alone (time of flight, elevation) know no shadowing. Where a cubic in them
-    predicts z, the prediction is trusted in full, and the residual only with the trust that is left.
+    A standardised delay z' that has a strong correlation c with the level is a time of flight, which knows
+    no shadowing. Then r = 1 − sign(c) · min(|c| σ/2, `CELL_SPREAD`) · z'.
     """
 
-    centre: Tensor
-    spread: Tensor
-    weights: Tensor
+    level_slope: Tensor
+    delay_slope: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        for name in ("centre", "spread", "weights"):
-            self.register_buffer(name, torch.empty(0))
+        self.level_score = StandardScore()
+        self.delay_score = StandardScore()
+        self.register_buffer("level_slope", torch.empty(0))
+        self.register_buffer("delay_slope", torch.empty(0))
 
-    def fit(self, observed: Tensor, heard: Tensor, multipath: Tensor, trust: float | None = None) -> Self:
-        """
+    def fit(
+        self, level: Tensor, multipath: Tensor, delay: Tensor | None = None, trust: float | None = None
+    ) -> Self:
+        """Learn the spread of the level, and whether the delay is a time of flight.
+
         Args:
-            observed: [sample, array, 1 + cue]: the level, then any cues.
-            heard: [sample, array], whether anything was received.
+            level: [sample, array], ln power; −inf where nothing was received.
             multipath: [array], the share of the signal outside the strongest plane wave.
-            trust: t, between 0 and 1; judged from `multipath` by default.
+            delay: [sample, array], in any unit and from any origin.
+            trust: t, from 0 to 1; judged from `multipath` by default.
         """
-        self.centre, self.spread = centre_and_spread(observed, heard[..., None])
-        terms = self._terms(observed)
+        free_space = self.level_score.fit(level).spread / 2
         clear = (1 - multipath / CLEAR_MULTIPATH).clamp(0, 1)
         judged = SHADOWED_TRUST + (CLEAR_TRUST - SHADOWED_TRUST) * clear
-        weights = [
-            self._weigh(terms[heard[:, array], array], float(judged[array]) if trust is None else trust)
-            for array in range(heard.shape[1])
-        ]
-        self.weights = -torch.stack(weights) * (self.spread[:, :1] / 2).clamp_max(CELL_SPREAD)
+        self.level_slope = free_space.clamp_max(CELL_SPREAD) * (judged if trust is None else trust)
+        if delay is not None:
+            heard = level.isfinite()
+            delay = delay.where(heard, torch.nan)
+            correlation = (self.level_score(level) * self.delay_score.fit(delay)(delay)).nanmean(0)
+            flight = correlation.square() >= (STANDARD_ERRORS**2 / heard.sum(0)).clamp_min(TIME_OF_FLIGHT)
+            self.delay_slope = (correlation * free_space).clamp(-CELL_SPREAD, CELL_SPREAD).where(flight, 0)
+            self.level_slope = self.level_slope.where(~flight, 0)
         return self
 
-    def forward(self, observed: Tensor) -> Tensor:
-        """[batch, array, 1 + cue] → [batch, array]."""
-        return (self._terms(observed) * self.weights).sum(-1)
-
-    def _terms(self, observed: Tensor) -> Tensor:
-        scores = standardised(observed, self.centre, self.spread)
-        return cubic_terms(scores)
-
-    @staticmethod
-    def _weigh(terms: Tensor, trust: float) -> Tensor:
-        """The weights [term] of the best linear guess at the path loss, in units of its own spread."""
-        coefficients, explained = predict_level(terms)
-        if explained < USEFUL_CUES:
-            coefficients, explained = torch.zeros_like(coefficients), 0.0
-        left = max(trust - explained, 0) / max(1 - explained, TINY)
-        weights = torch.cat([terms.new_full((1,), left), (1 - left) * coefficients])
-        variance = explained + left**2 * (1 - explained)
-        return weights * variance**0.5 / max(trust, explained, TINY)
-
-
-def cubic_terms(scores: Tensor) -> Tensor:
-    """[..., 1 + cue] → [..., term]: the level, a constant, and the first three powers of each cue."""
-    level = scores[..., :1]
-    powers = [
-        scores[..., cue : cue + 1] ** order for cue in range(1, scores.shape[-1]) for order in (1, 2, 3)
-    ]
-    return torch.cat([level, torch.ones_like(level), *powers], -1)
-
-
-def predict_level(terms: Tensor) -> tuple[Tensor, float]:
-    """Least-squares coefficients of the level on the other `cubic_terms` [sample, term], and their R²."""
-    level, basis = terms[:, 0].double(), terms[:, 1:].double()
-    if len(terms) < SAMPLES_PER_TERM * basis.shape[1]:
-        return torch.zeros_like(terms[:, 1:].sum(0)), 0.0
-    coefficients = torch.linalg.pinv(basis.T @ basis, rtol=1e-8, hermitian=True) @ (basis.T @ level)
-    return coefficients.float(), float((basis @ coefficients).var() / level.var().clamp_min(TINY))
+    def forward(self, level: Tensor, delay: Tensor | None = None) -> Tensor:
+        """[batch, array] each → [batch, array]. Give a delay if `fit` had one."""
+        from_level = (-self.level_slope * self.level_score(level)).exp()
+        if delay is None:
+            return from_level
+        return from_level * (1 - self.delay_slope * self.delay_score(delay)).clamp_min(NEAREST)

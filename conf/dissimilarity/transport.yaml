@@ -4,5 +4,6 @@ averaging: auto  # over the snapshots: coherent, moment, or auto for coherent if
 oversampling: 4  # beams per antenna, along each axis
 sharpness: 3.0  # exponent on the spectrum; higher follows the strongest path more
 quantiles: 8  # points at which the spectra are compared
-fuse_time: false  # also bound each dissimilarity by the time that passed along a track
-neighbours: 0  # measure along a graph of this many nearest neighbours; 0 measures directly
+fuse_time: false  # bound by the time that passed along a track: true, false or auto
+neighbours: 0  # geodesics over this many neighbours; 0 measures directly; auto chooses
+landmarks: 4096  # the most samples in the graph; the others are interpolated
