@@ -81,7 +81,7 @@ def _matrix_stress(chart: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:
             chart, lambda rows, columns: distances[rows, columns], CONVERSION_TILE
         )
     stress, row_gradient, column_gradient = kernel_for(chart)(chart, chart, distances, True)
-    return stress, (row_gradient + column_gradient).contiguous()
+    return stress, torch.add(row_gradient, column_gradient, out=torch.empty_like(chart))
 
 
 class _FusedStress(torch.autograd.Function):

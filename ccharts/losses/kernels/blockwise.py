@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ccharts.losses.kernels.tile import TileStress, binary_unit, sum_dtype
+from ccharts.losses.kernels.tile import TileStress, as_axes, binary_unit, sum_dtype
 
 CPU_BLOCK_ENTRIES = 2**18
 DEVICE_BLOCK_ENTRIES = 2**25
@@ -12,7 +12,7 @@ DEVICE_BLOCK_ENTRIES = 2**25
 
 def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool) -> TileStress:
     unit = binary_unit(torch.cat([rows, columns]))
-    row_axes, column_axes = (rows / unit).T.contiguous(), (columns / unit).T.contiguous()
+    row_axes, column_axes = as_axes(rows, unit), as_axes(columns, unit)
     row_gradient, column_gradient = torch.zeros_like(row_axes), torch.zeros_like(column_axes)
     stress = rows.new_zeros((), dtype=sum_dtype(rows.device))
     entries = CPU_BLOCK_ENTRIES if rows.device.type == "cpu" else DEVICE_BLOCK_ENTRIES

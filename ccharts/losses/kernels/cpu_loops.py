@@ -45,20 +45,37 @@ def pair(squared_length: float32, wanted: float32) -> tuple[float32, float32]:
 
 @compiled(fastmath=REORDER)
 def planar_band(work: Work, band: int) -> None:
-    """For two dimensions, where everything about a pair stays in registers."""
+    """For two dimensions, all in registers. Rows i and k go together and share each column's traffic."""
     rows, columns, distances, scale, triangle, edges, row_stress, row_gradient, column_gradients = work
-    for i in range(edges[band], edges[band + 1]):
-        x, y = rows[0, i], rows[1, i]
-        stress = x_gradient = y_gradient = ZERO
+    for i in range(edges[band], edges[band + 1], 2):
+        # An odd last row is its own partner, with distances scaled to zero so that they are left out.
+        k, k_scale = (i + 1, scale) if i + 1 < edges[band + 1] else (i, ZERO)
+        xi, yi, xk, yk = rows[0, i], rows[1, i], rows[0, k], rows[1, k]
+        stress = xi_gradient = yi_gradient = xk_gradient = yk_gradient = ZERO
+        if triangle and k > i:  # The pair (k, i) lies just past the columns that the two rows share.
+            dx, dy = xk - xi, yk - yi
+            stress, weight = pair(dx * dx + (dy * dy + LEAST_SQUARE), distances[k, i] * scale)
+            xk_gradient, yk_gradient = weight * dx, weight * dy
+            column_gradients[band, 0, i] -= xk_gradient
+            column_gradients[band, 1, i] -= yk_gradient
         for j in range(i if triangle else columns.shape[1]):
-            dx, dy = x - columns[0, j], y - columns[1, j]
-            term, weight = pair(dx * dx + (dy * dy + LEAST_SQUARE), distances[i, j] * scale)
-            stress += term
-            x_gradient += weight * dx
-            y_gradient += weight * dy
-            column_gradients[band, 0, j] -= weight * dx
-            column_gradients[band, 1, j] -= weight * dy
-        row_stress[i], row_gradient[0, i], row_gradient[1, i] = stress, x_gradient, y_gradient
+            dxi, dyi, dxk, dyk = (
+                xi - columns[0, j],
+                yi - columns[1, j],
+                xk - columns[0, j],
+                yk - columns[1, j],
+            )
+            i_stress, i_weight = pair(dxi * dxi + (dyi * dyi + LEAST_SQUARE), distances[i, j] * scale)
+            k_stress, k_weight = pair(dxk * dxk + (dyk * dyk + LEAST_SQUARE), distances[k, j] * k_scale)
+            stress += i_stress + k_stress
+            xi_gradient += i_weight * dxi
+            yi_gradient += i_weight * dyi
+            xk_gradient += k_weight * dxk
+            yk_gradient += k_weight * dyk
+            column_gradients[band, 0, j] -= i_weight * dxi + k_weight * dxk
+            column_gradients[band, 1, j] -= i_weight * dyi + k_weight * dyk
+        row_stress[k], row_gradient[0, k], row_gradient[1, k] = ZERO, xk_gradient, yk_gradient
+        row_stress[i], row_gradient[0, i], row_gradient[1, i] = stress, xi_gradient, yi_gradient
 
 
 @compiled(fastmath=REORDER)

@@ -23,6 +23,9 @@ BAND_PAIRS = 2**17
 MAX_BANDS = 32
 """Each band has a gradient of its own to clear and add up, so bands are neither small nor many."""
 
+MAX_DISTANCE = 2.0**50
+"""Scaled distances stay near or under this, so that their products with the weights fit float32."""
+
 _launch_lock = threading.Lock()
 """Numba's fallback thread pool ends the process if two threads enter it at once."""
 
@@ -47,18 +50,18 @@ def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool
         column_gradients=np.zeros((bands, dimensions, width), np.float32),
     )
     _run(work, bands, None if dimensions == 2 else np.empty((bands, width), np.float32))
-    # Only one row is ever summed in float32. Those errors average out, which line searches depend on.
+    # No more than two rows are summed in float32. Those errors average out, which line searches depend on.
     stress = np.asarray(work.row_stress.sum(dtype=np.float64) / float(scale))
     results = stress, 2 * work.row_gradient.T, 2 * work.column_gradients.sum(axis=0).T
     return TileStress(*map(torch.from_numpy, results))
 
 
 def _binary_scale(points: np.ndarray, distances: np.ndarray, triangle: bool) -> np.float32:
-    """A power of two that brings the larger of coordinates and distances to about 1, and rounds nothing."""
+    """A power of two that brings the coordinates to about 1, as far as the distances stay in range."""
     # One row tells the magnitude of the distances, unless there is nothing else to go by.
-    largest = max(np.abs(points).max(), distances[-1:].max(initial=0))
+    largest = max(float(np.abs(points).max()), float(distances[-1:].max(initial=0)) / MAX_DISTANCE)
     if largest == 0:
-        largest = (np.tril(distances) if triangle else distances).max(initial=0)
+        largest = float((np.tril(distances) if triangle else distances).max(initial=0)) / MAX_DISTANCE
     return np.float32(2.0 ** -min(max(math.frexp(largest)[1], -126), 126))
 
 

@@ -9,10 +9,10 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from ccharts.losses.kernels.tile import TileStress, binary_unit
+from ccharts.losses.kernels.tile import TileStress, as_axes, binary_unit
 
 BLOCK = 64
-WARPS = 8
+LAUNCH_OPTIONS = {"num_warps": 8, "enable_fp_fusion": True}
 
 
 @triton.jit
@@ -76,8 +76,8 @@ def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool
     # Triton launches on the current device, wherever the tensors are.
     with torch.cuda.device_of(rows):
         square_stress[column_blocks, row_blocks](
-            (rows / unit).T.contiguous(),
-            (columns / unit).T.contiguous(),
+            as_axes(rows, unit),
+            as_axes(columns, unit),
             distances,
             unit,
             stresses,
@@ -88,6 +88,6 @@ def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool
             dimensions=dimensions,
             triangle=triangle,
             block=BLOCK,
-            num_warps=WARPS,
+            **LAUNCH_OPTIONS,
         )
     return TileStress(stresses.sum(dtype=torch.float64), row_gradients.sum(0).T, column_gradients.sum(0).T)

@@ -35,3 +35,8 @@ def binary_unit(points: Tensor) -> Tensor:
     """A power of two near the largest coordinate: it keeps squares in range and rounds nothing."""
     largest = points.detach().abs().amax().clamp_min(torch.finfo(points.dtype).tiny)
     return largest.log2().floor().exp2()
+
+
+def as_axes(points: Tensor, unit: Tensor) -> Tensor:
+    """[n, D] → contiguous [D, n], in multiples of `unit`."""
+    return points.T.clone(memory_format=torch.contiguous_format).div_(unit)
