@@ -12,7 +12,7 @@ from ccharts.losses.kernels.jit import compiled
 from ccharts.metrics.ranking import SELF_KEY, Ranking
 from ccharts.metrics.spaces import PointSpace
 
-LAST_KEY = np.iinfo(np.int64).max
+LAST_KEY = np.int64(np.iinfo(np.int64).max)
 PIECE = 1024
 """Samples for which several passes still find their data in the nearest cache."""
 
@@ -69,9 +69,9 @@ def fill_keys(
 
 
 @compiled()
-def cut_after(keys: ndarray, count: int) -> int:
-    """A value that exactly `count` of the distinct `keys` do not exceed, by bisection."""
-    low, high = 0, LAST_KEY
+def cut_after(keys: ndarray, count: int, high: np.int64) -> np.int64:
+    """A value up to `high` that exactly `count` of the distinct `keys` do not exceed, by bisection."""
+    low = np.int64(0)
     while low < high:
         middle = low + (high - low) // 2
         below = 0
@@ -92,12 +92,15 @@ def find_cuts(keys: ndarray, k: int, scratch: ndarray, cuts: ndarray) -> None:
         probes = keys.shape[1] // stride
         for j in range(probes):
             scratch[j] = keys[row, j * stride]
-        generous = cut_after(scratch[:probes], 2 * (k // stride) + 1)
+        generous = cut_after(scratch[:probes], 2 * (k // stride) + 1, LAST_KEY)
         kept = np.uint64(0)
         for j in range(keys.shape[1]):
             scratch[kept] = keys[row, j]
             kept += np.uint64(keys[row, j] <= generous)
-        cuts[row] = cut_after(scratch[:kept] if kept > k else keys[row], k + 1)
+        if kept > k:
+            cuts[row] = cut_after(scratch[:kept], k + 1, generous)
+        else:
+            cuts[row] = cut_after(keys[row], k + 1, LAST_KEY)
 
 
 @compiled()

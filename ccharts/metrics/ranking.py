@@ -10,6 +10,9 @@ from ccharts.metrics.spaces import CACHED_ENTRIES, Space
 LOWEST_EXPONENT = 1 << 52
 """Added to every key, so that none is subnormal: a CPU may be set to treat those as zero."""
 
+MIN_PLACE_BITS = 16
+"""Giving up this many bits also ties the distances that differ by rounding alone."""
+
 SELF_KEY = -1.0
 """The key of the query itself, which thereby takes rank 0."""
 
@@ -32,7 +35,7 @@ class Ranking:
         self.places = np.random.RandomState(seed).permutation(space.samples).astype(np.int64)
         self.sample_at = np.empty_like(self.places)
         self.sample_at[self.places] = np.arange(space.samples)
-        self.place_mask = (1 << space.samples.bit_length()) - 1
+        self.place_mask = (1 << max(space.samples.bit_length(), MIN_PLACE_BITS)) - 1
         # Rounding, unlike cutting off, keeps 0.999… and 1.0 tied on a regular grid.
         self.key_offset = LOWEST_EXPONENT + self.place_mask // 2
         self.key_buffer, self.sort_buffer = Buffer(), Buffer()
