@@ -1,0 +1,46 @@
+"""What the benchmarks share: how work is timed, and how a result is stated."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+TURN_SECONDS = 0.05
+"""Work that is shorter than this is repeated within its turn, so that it is timed with warm caches."""
+
+
+class Row(NamedTuple):
+    work: str
+    against: str
+    measured: str
+    goal: str
+    met: bool
+
+
+def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Each contender's median time per call, after one call that is not timed.
+
+    They take turns in every round, so that a change in the machine's load affects all alike.
+    """
+    for work in contenders.values():
+        work()
+    turns: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, work in contenders.items():
+            calls: list[float] = []
+            while sum(calls) < TURN_SECONDS:
+                start = time.perf_counter()
+                work()
+                calls.append(time.perf_counter() - start)
+            turns[name].append(statistics.median(calls))
+    return {name: statistics.median(seconds) for name, seconds in turns.items()}
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def speedup_row(work: str, against: str, ours: float, theirs: float, goal: float) -> Row:
+    """Our time and theirs, in seconds, where ours should be `goal` times shorter."""
+    measured = f"{theirs / ours:.1f}× faster ({duration(ours)} against {duration(theirs)})"
+    return Row(work, against, measured, f"{goal:g}× faster", theirs / ours >= goal)
