@@ -1,4 +1,3 @@
-from ccharts.distances.transport import Transport
 
 """Dissimilarities between samples, their fusion with time, and geodesics."""
 
@@ -7,5 +6,6 @@ from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
 from ccharts.distances.matrix import Matrix
 from ccharts.distances.phase_insensitive import PhaseInsensitive
+from ccharts.distances.transport import Transport
 
-__all__ = ["AngleDelayProfile", "Dissimilarity", "Euclidean", "Matrix", "PhaseInsensitive"]
+__all__ = ["AngleDelayProfile", "Dissimilarity", "Euclidean", "Matrix", "PhaseInsensitive", "Transport"]

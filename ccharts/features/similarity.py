@@ -1,5 +1,6 @@
 """Features for antennas that form no regular array."""
 
+import math
 from typing import Literal, Self
 
 import torch
@@ -9,26 +10,33 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.errors import check_integer
 from ccharts.features.base import Features
 from ccharts.features.directions import Directions
-from ccharts.features.projection import Projection
 from ccharts.features.unit_vectors import TINY, squared_overlaps
+
+LANDMARKS_PER_STEP = 20
+"""A random walk covers an area in proportion to its steps, so steps in proportion to the landmarks cover a
+fixed share of the scene."""
+
+STORED_ENTRIES = 2**22
 
 
 class Similarity(Features):
-    """Weights on the stored samples that a channel resembles most, projected on their principal directions.
+    """A weighted mean of the codes of the stored samples (landmarks) that a channel resembles most.
 
     With s = mean over the arrays of |uᴴv|² for a landmark v, the weight is max(s − s₀, 0)², scaled to sum 1;
-    s₀ is the largest s outside the nearest `neighbours`. The phases of distributed antennas turn within a
-    wavelength, too fast for a network to learn from the samples at hand, while these weights vary slowly.
+    s₀ is the largest s outside the nearest `neighbours`. The codes are random numbers, smoothed by diffusion
+    among the landmarks along the same weights. The phases of distributed antennas turn within a wavelength,
+    too fast for a network to learn from the samples at hand; these features vary slowly with position.
 
     Args:
-        landmarks: store at most this many samples.
+        landmarks: store at most this many samples; fewer if they would exceed 2²² numbers.
         neighbours: how many of them get a weight.
         whitening: from 0 to 1, how far to even out the antennas' gains and correlations first.
         remove_timing_offset: shift each sample to a common delay first; `auto` does if the data needs it.
-        components: the length of the feature vector; 0 for no projection.
+        components: the length of a code.
     """
 
     stored: Tensor
+    codes: Tensor
 
     def __init__(
         self,
@@ -36,33 +44,55 @@ class Similarity(Features):
         neighbours: int = 10,
         whitening: float = 0.5,
         remove_timing_offset: bool | Literal["auto"] = "auto",
-        components: int = 128,
+        components: int = 64,
     ) -> None:
         super().__init__()
         check_integer("features.landmarks", landmarks, minimum=2)
         check_integer("features.neighbours", neighbours)
+        check_integer("features.components", components)
         self.landmarks = landmarks
         self.neighbours = neighbours
+        self.components = components
         self.directions = Directions("features", whitening, remove_timing_offset)
-        self.projection = Projection(components)
         self.register_buffer("stored", torch.empty(0))
+        self.register_buffer("codes", torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         self.directions.fit(dataset, self.gain)
-        self.stored = dataset.map(
-            lambda csi: self.directions(csi * self.gain), dataset.spread(self.landmarks)
-        )
-        self.projection.fit(dataset, lambda csi: self._weights(csi * self.gain))
+
+        def directions(csi: Tensor) -> Tensor:
+            return self.directions(csi * self.gain)
+
+        affordable = max(STORED_ENTRIES // dataset.map(directions, torch.arange(1)).numel(), 2)
+        self.stored = dataset.map(directions, dataset.spread(min(self.landmarks, affordable)))
+        self.codes = self._diffused_noise(torch.cat([self._weights(part) for part in self.stored.split(256)]))
         return self
 
-    def extract(self, csi: Tensor) -> Tensor:
-        return self.projection(self._weights(csi))
+    def _diffused_noise(self, weights: Tensor) -> Tensor:
+        """Codes [landmark, component] from the landmarks' `weights` [landmark, landmark] on one another."""
+        links = _sum_to_one(weights.fill_diagonal_(0))
+        moves = _sum_to_one(links + links.T)
+        # A landmark with no link keeps its own code.
+        walk = (moves / 2 + torch.diag(1 - moves.sum(1) / 2)).cpu().to_sparse()
+        codes = torch.randn(len(weights), self.components, generator=torch.Generator().manual_seed(0))
+        for _ in range(math.ceil(len(weights) / LANDMARKS_PER_STEP)):
+            codes = walk @ codes
+        return (codes - codes.mean(0)).to(weights.device)
 
-    def _weights(self, csi: Tensor) -> Tensor:
-        """[batch, landmark]."""
-        arrays = zip(self.directions(csi).unbind(1), self.stored.unbind(1), strict=True)
-        similarity = torch.stack([squared_overlaps(new, stored) for new, stored in arrays]).mean(0)
-        threshold = similarity.topk(min(self.neighbours + 1, len(self.stored))).values[:, -1:]
-        weights = (similarity - threshold).relu().square()
-        return weights / weights.sum(1, keepdim=True).clamp_min(TINY)
+    def extract(self, csi: Tensor) -> Tensor:
+        return self._weights(self.directions(csi)) @ self.codes
+
+    def _weights(self, directions: Tensor) -> Tensor:
+        """[batch, array, entry, 2] → [batch, landmark]."""
+        similarity = squared_overlaps(directions[:, 0], self.stored[:, 0])
+        for array in range(1, self.stored.shape[1]):
+            similarity = similarity + squared_overlaps(directions[:, array], self.stored[:, array])
+        nearest = similarity.topk(min(self.neighbours + 1, len(self.stored))).values
+        # More duplicates than neighbours would tie with s₀ and leave no weight at all.
+        threshold = torch.minimum(nearest[:, -1:], 0.999 * nearest[:, :1])
+        return _sum_to_one((similarity - threshold).relu().square())
+
+
+def _sum_to_one(weights: Tensor) -> Tensor:
+    return weights / weights.sum(1, keepdim=True).clamp_min(TINY)

@@ -14,7 +14,7 @@ WINDOW = 64
 
 PROBES = 1024
 
-HARMFUL_JITTER = 0.25
+HARMFUL_JITTER = 0.35
 """Taps. Samples from one place that differ by more than this no longer look alike."""
 
 
@@ -99,4 +99,5 @@ def has_timing_offsets(dataset: CsiDataset, gain: Tensor) -> bool:
     if dataset.shape.subcarriers == 1:
         return False
     alike, any_two = timing_jitter(dataset, gain)
-    return alike > max(HARMFUL_JITTER, any_two / 2)
+    # Where delays spread widely, a small share of that spread is only the distance between the two places.
+    return alike > max(HARMFUL_JITTER, any_two / 5)

@@ -3,4 +3,4 @@ landmarks: 4096  # the most samples that are stored to compare with
 neighbours: 10  # how many of them get a weight
 whitening: 0.5  # from 0 to 1: how far to even out the antennas' gains and correlations
 remove_timing_offset: auto  # shift each sample to a common delay: true, false or auto
-components: 128  # principal directions kept; 0 for no projection
+components: 64  # the length of the feature vector
