@@ -31,10 +31,10 @@ def sammon_stress(chart: Tensor | np.ndarray, distances: Tensor | np.ndarray) ->
         chart: points [N, D].
         distances: the distances that they should have, [N, N], in the same unit.
     """
-    chart, distances = _checked(chart, distances)
-    if distances.requires_grad and torch.is_grad_enabled():
-        return _stress_by_autograd(chart, distances)
-    return _FusedStress.apply(chart, distances)
+    if torch.compiler.is_compiling():
+        # torch.compile cannot trace the kernels. As a decorator, this would cost every user its slow import.
+        return torch.compiler.disable(_stress)(chart, distances)
+    return _stress(chart, distances)
 
 
 def stress_and_gradient(chart: Tensor | np.ndarray, distances: Tensor | np.ndarray) -> tuple[Tensor, Tensor]:
@@ -72,6 +72,13 @@ def tiled_stress_and_gradient(
             row_gradient += part.row_gradient
             column_gradient += part.column_gradient
     return stress, gradient.to(chart.dtype)
+
+
+def _stress(chart: Tensor | np.ndarray, distances: Tensor | np.ndarray) -> Tensor:
+    chart, distances = _checked(chart, distances)
+    if distances.requires_grad and torch.is_grad_enabled():
+        return _stress_by_autograd(chart, distances)
+    return _FusedStress.apply(chart, distances)
 
 
 def _matrix_stress(chart: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:

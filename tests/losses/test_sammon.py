@@ -135,6 +135,14 @@ def test_upstream_gradient_and_repeated_backward(stress_problem, assert_stress):
     assert_stress(stress, chart.grad / 4, chart, distances)
 
 
+def test_inside_a_compiled_function(stress_problem, assert_stress):
+    chart, distances = stress_problem(30)
+    loss = torch.compile(lambda points: sammon_stress(points + 0, distances), backend="eager")
+    stress = loss(chart.requires_grad_())
+    stress.backward()
+    assert_stress(stress, chart.grad, chart, distances)
+
+
 def test_first_and_second_derivatives(stress_problem):
     chart, distances = stress_problem(5, 3, torch.float64)
     chart.requires_grad_()
