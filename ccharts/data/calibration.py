@@ -58,6 +58,11 @@ def _is_list_of(value: object, *types: type) -> bool:
     return isinstance(value, list) and len(value) > 0 and all(type(item) in types for item in value)
 
 
+def _number(text: str) -> int | float:
+    """MATLAB and NumPy may write channel 3 as 3.0."""
+    return int(value) if (value := float(text)).is_integer() else value
+
+
 def _read_json(path: Path) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(content := dict(pairs)) < len(pairs):
@@ -66,7 +71,9 @@ def _read_json(path: Path) -> dict[str, Any]:
 
     with decoding(path):
         try:
-            content = json.loads(decode_text(path.read_bytes()), object_pairs_hook=without_repeats)
+            content = json.loads(
+                decode_text(path.read_bytes()), object_pairs_hook=without_repeats, parse_float=_number
+            )
         except json.JSONDecodeError as error:
             raise UserError(
                 f"{path} is not valid JSON (line {error.lineno}, column {error.colno}: {error.msg}); "

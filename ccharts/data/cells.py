@@ -1,15 +1,16 @@
 """The numbers and dates in the cells of a table, as people and spreadsheets spell them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
 
-MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "?"))
+MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none"))
 
-_SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'", "\u200b": None, "\ufeff": None})
+_SPELLINGS = str.maketrans({"−": "-", "’": "'", "\u200b": None, "\ufeff": None})
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 and 1.234 are a thousand and more in one country, and one and a bit in the next."""
@@ -27,7 +28,7 @@ class CellError(ValueError):
 
 
 def tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_SPELLINGS)).strip()
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)).strip()
 
 
 def is_missing(cell: str) -> bool:

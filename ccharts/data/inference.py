@@ -6,11 +6,12 @@ subcarrier, the order that every common tool uses, and the user is told.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 
 from ccharts.data.axes import Layout, format_axes, name_axes
 from ccharts.data.csi_data import CsiShape
+from ccharts.data.thinning import Thinning
 from ccharts.errors import UserError
 
 OWN_LAYOUTS = (
@@ -33,9 +34,6 @@ USUAL_ORDERS = (
 MAX_USUAL_ANTENNAS = 256
 """A longer axis is more likely to be subcarriers or samples."""
 
-ANY_LENGTH = 0
-"""In `Clues.like`, for subcarriers that are yet to be thinned."""
-
 
 @dataclass(frozen=True)
 class Clues:
@@ -48,7 +46,7 @@ class Clues:
         counted_by: where `counts` comes from, for people.
         sample_axis: where the format fixes it.
         known_layouts: those that the format or the key stands for, called `known_as`.
-        like: the shape that a model expects.
+        like: the shape that a model expects, after `thinning`.
         option: how the user names the axes.
     """
 
@@ -63,6 +61,7 @@ class Clues:
     known_as: str = ""
     from_matlab: bool = False
     like: CsiShape | None = None
+    thinning: Thinning = field(default_factory=Thinning)
     option: str = "data.axes"
 
     @property
@@ -99,31 +98,37 @@ def infer_layout(clues: Clues) -> Layout:
         if known is not None:
             # A known layout is never transposed to please a model; it may only lack its sample axis.
             single = [fit for fit in fits if fit.sample_axis is None and _in_usual_order(fit)]
-            return single[0] if single and not _matches(known.csi_shape, clues.like) else known
+            return single[0] if single and not _matches(clues, known, clues.like) else known
         if fits:
             return _choose_fit(clues, fits)
     return known or _conventional_layout(clues)
 
 
 def _known_layout(clues: Clues) -> Layout | None:
-    for names in clues.known_layouts:
+    # Magnitudes are never negative, so such real values with an axis of length 2 come in pairs.
+    paired = not clues.is_complex and 2 in clues.shape[1:] and clues.has_negatives()
+    for known in clues.known_layouts:
+        names = (*known, "reim") if paired and "reim" not in known else known
         if len(names) != len(clues.shape):
             continue
         layout = Layout(clues.shape, names, clues.known_as)
-        if "reim" in names:
-            fits = not clues.is_complex and layout.length("reim") == 2
-        else:
-            fits = clues.is_complex or 2 not in clues.shape[1:] or not clues.has_negatives()
-        if fits and clues.allows(layout.samples):
+        parts_fit = "reim" not in names or (not clues.is_complex and layout.length("reim") == 2)
+        if parts_fit and clues.allows(layout.samples):
             odd = layout.length("antenna") > max(MAX_USUAL_ANTENNAS, layout.samples) and clues.counts is None
-            return Layout(clues.shape, names, clues.known_as, assumed=odd)
+            return replace(layout, assumed=odd or names != known)
     return None
 
 
-def _matches(shape: CsiShape, like: CsiShape) -> bool:
-    same_antennas = (shape.arrays, shape.antennas) == (like.arrays, like.antennas)
+def _matches(clues: Clues, layout: Layout, like: CsiShape) -> bool:
+    shape = layout.csi_shape
+    try:
+        subcarriers = clues.thinning.count_subcarriers(shape.subcarriers)
+    except UserError:
+        return False
     return (
-        same_antennas and like.subcarriers in (shape.subcarriers, ANY_LENGTH) and shape.rows in (1, like.rows)
+        (shape.arrays, shape.antennas, subcarriers) == (like.arrays, like.antennas, like.subcarriers)
+        and shape.snapshots in (1, like.snapshots)
+        and shape.rows in (1, like.rows)
     )
 
 
@@ -144,27 +149,26 @@ def _layouts_like(clues: Clues, like: CsiShape) -> Iterator[Layout]:
             by_axis = dict(zip(long, names, strict=True))
             layout = Layout(clues.shape, tuple(by_axis.get(axis) for axis in range(len(clues.shape))))
             if (
-                _matches(layout.csi_shape, like)
+                _matches(clues, layout, like)
                 and clues.allows(layout.samples)
                 and clues.sample_axis in (None, layout.sample_axis)
                 and ("antenna" in antenna_axes or layout.length("row") == like.rows)
                 and ("reim" not in names or layout.length("reim") == 2)
                 and ("snapshot" not in names or "sample" in names or clues.counts is not None)
             ):
-                yield Layout(layout.shape, layout.names, "the shape that the model expects")
+                yield replace(layout, reason="the shape that the model expects")
 
 
 def _choose_fit(clues: Clues, fits: list[Layout]) -> Layout:
-    assert clues.like is not None
     if not clues.is_complex and clues.has_negatives():
         fits = [fit for fit in fits if "reim" in fit.names] or fits
-    fits = [fit for fit in fits if fit.length("snapshot") in (1, clues.like.snapshots)] or fits
-    if len(fits) == 1:
-        return fits[0]
-    usual = [fit for fit in fits if _in_usual_order(fit)] or fits
-    if len(usual) == 1 and len({fit.sample_axis for fit in fits}) == 1:
-        return Layout(clues.shape, usual[0].names, "the model's shape, in the usual order", assumed=True)
-    raise _ambiguous(clues, usual[0].names, "more than one reading fits the model")
+    usual = [fit for fit in fits if _in_usual_order(fit)]
+    best = (usual or fits)[0]
+    if len(usual or fits) > 1 or len({fit.sample_axis for fit in fits}) > 1:
+        raise _ambiguous(clues, best.names, "more than one reading fits the model")
+    # A transposed fit may be chance: the samples of another receiver, as many as the model has antennas.
+    ordinary = bool(usual) and (clues.counts is not None or clues.from_matlab or not best.sample_axis)
+    return replace(best, assumed=len(fits) > 1 or not ordinary)
 
 
 def _in_usual_order(layout: Layout) -> bool:

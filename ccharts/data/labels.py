@@ -1,5 +1,6 @@
 """Positions, time and track: finding them in a file and bringing them to one row per sample."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,11 @@ from ccharts.data.entries import Contents, Entry
 from ccharts.data.keys import find_named, find_usual, role_of, split_unit
 from ccharts.data.options import METRES, SECONDS
 from ccharts.errors import UserError
+
+logger = logging.getLogger(__name__)
+
+MAX_SECONDS = 1e11
+"""As Unix time, this is the year 5138."""
 
 ROLES = ("positions", "time", "track")
 WIDTHS = {"positions": (2, 3), "time": (1,), "track": (1,)}
@@ -69,8 +75,20 @@ class Label:
         if values.dtype.kind in "Mm":
             elapsed = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
             return (elapsed / np.timedelta64(1, "s"))[:, 0]
-        values = np.ascontiguousarray(values, dtype=np.float64) * self.scale
-        return values if self.role == "positions" else values[:, 0]
+        scaled = np.ascontiguousarray(values, dtype=np.float64) * self.scale
+        if self.role == "positions":
+            return scaled
+        latest = np.abs(scaled).max(where=np.isfinite(scaled), initial=0)
+        if latest > MAX_SECONDS:
+            logger.warning(
+                f"The time in {self.what} is too large for seconds; see data.time_unit (ms, us, ns)."
+            )
+        elif values.dtype.kind == "f" and (resolution := latest * np.finfo(values.dtype).eps) > 1:
+            logger.warning(
+                f"The time in {self.what} is {values.dtype.name}, which resolves only about "
+                f"{resolution:.0f} s at its size; store it as float64, or count it from the start."
+            )
+        return scaled[:, 0]
 
 
 def _read_rows(entry: Entry, samples: int, rows: range, samples_last: bool) -> np.ndarray:

@@ -17,9 +17,6 @@ TAP_SHARE = 0.95
 MILLIMETRE_EXTENT = 2000.0
 """Positions that span more than this are more likely millimetres in a room than metres in a cell."""
 
-MILLISECOND_TIME = 1e11
-"""As Unix seconds, this would be the year 5138."""
-
 
 def describe_csi(data: CsiData) -> Iterator[str]:
     shape = data.shape
@@ -87,8 +84,6 @@ def describe_tracks(time: np.ndarray | None, track: np.ndarray | None) -> Iterat
         return
     known = time[np.isfinite(time)]
     yield f"Duration: {np.ptp(known):.6g} s, with a median step of {np.median(steps.seconds):.4g} s"
-    if np.abs(known).max() > MILLISECOND_TIME:
-        yield "Unit: the times are too large for Unix seconds; add data.time_unit=ms, us or ns"
     gaps = is_gap(steps)
     longest = f"of up to {steps.seconds[gaps].max(initial=0):.4g} s"
     yield f"Time gaps: {_count_rows(steps.end[gaps], longest)}"

@@ -108,8 +108,11 @@ def _split_off_index(
         raise UserError(
             f"{contents.path} has {matrix.shape[1]} column(s); give index, x, y and optionally z."
         )
-    # Without a length to check, a short list of complete rows would pass as the first samples.
-    if len(matrix) != samples and (samples is not None or np.isfinite(matrix).all()):
+    # A short list of complete rows must not pass as the first samples.
+    complete = np.isfinite(matrix).all()
+    # A table loses the empty rows at its end.
+    may_fit = samples is None or (contents.is_table and len(matrix) < samples)
+    if len(matrix) != samples and (complete or not may_fit):
         raise UserError(
             f"{contents.path} does not say which samples its {len(matrix)} rows are; add a column 'index' "
             "(from 0), or give one row for each sample, with NaN for the unknown ones."

@@ -88,7 +88,7 @@ def read_record(file: IO[bytes], offset: int) -> bytes:
 
 def parse_example(payload: bytes) -> dict[str, Any]:
     """The features of a tf.train.Example, each still to be given to `feature_array`."""
-    items = _message_class("Example").FromString(payload).features.items
+    items = message_class("Example").FromString(payload).features.items
     return {item.name.decode(errors="replace"): item.feature for item in items}
 
 
@@ -107,7 +107,7 @@ def feature_bytes(feature: Any) -> bytes:
 
 
 def parse_tensor(serialised: bytes) -> np.ndarray:
-    tensor = _message_class("Tensor").FromString(serialised)
+    tensor = message_class("Tensor").FromString(serialised)
     if tensor.type not in TENSOR_TYPES:
         raise ValueError(f"a tensor has TensorFlow's type {tensor.type}, which is not one of numbers")
     name, field = TENSOR_TYPES[tensor.type]
@@ -119,7 +119,7 @@ def parse_tensor(serialised: bytes) -> np.ndarray:
 
 
 @cache
-def _message_class(name: str) -> Any:
+def message_class(name: str) -> Any:
     from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
     kinds = descriptor_pb2.FieldDescriptorProto

@@ -8,7 +8,7 @@ from ccharts.data.axes import Layout, format_axes, parse_axes
 from ccharts.data.conversion import check_csi, has_negatives
 from ccharts.data.csi_data import CsiShape
 from ccharts.data.entries import UNNAMED, Contents
-from ccharts.data.inference import ANY_LENGTH, CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout
+from ccharts.data.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout
 from ccharts.data.keys import find_csi, find_usual, match_keys, role_of, split_unit
 from ccharts.data.labels import ROLES, Label, find_label, shared_counts
 from ccharts.data.options import Paths, ReadOptions
@@ -118,8 +118,6 @@ def _offsets_per_file(files: list[Path], options: ReadOptions) -> Sequence[Path 
 
 
 def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None = None) -> Plan:
-    if like is not None and options.thinning.changes_subcarriers:
-        like = like._replace(subcarriers=ANY_LENGTH)
     labels = _second_labels(sources, options)
     keys = [find_csi(contents, options.csi_key) for contents in sources.csi]
     inner = [
@@ -202,6 +200,7 @@ def _find_layout(
         counted_by,
         from_matlab=contents.from_matlab,
         like=like,
+        thinning=options.thinning,
     )
     names = options.axis_names
     if contents.stacked:

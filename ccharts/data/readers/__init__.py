@@ -71,7 +71,8 @@ def _find_format(path: Path, head: bytes) -> Format:
     if agreed := [known for known in by_content if known in by_name or not by_name]:
         return max(agreed, key=lambda known: known.holds_csi)
     if not by_name:
-        raise UserError(f"The format of {path} is unknown; save it as one of {', '.join(csi_suffixes())}.")
+        usual = ", ".join(known.suffixes[0] for known in formats())
+        raise UserError(f"The format of {path} is unknown; save it as one of {usual}.")
     if actual := next((known for known in by_content if known.holds_csi), None):
         raise UserError(f"{path} is misnamed: it is {actual.name}; rename it to end in {actual.suffixes[0]}.")
     expected = min(by_name, key=lambda known: known.suffixes.index(suffix))

@@ -63,8 +63,17 @@ class RawEntry(Entry):
         return self.view()
 
     def blocks(self, axis: int, rows: range) -> Iterator[np.ndarray]:
-        # A new map for each block lets the pages of the last one go.
-        return (self.view()[along(axis, piece)] for piece in self.split(axis, rows))
+        # A new map for each piece of the file lets the pages of the last one go.
+        long_axes = [other for other, length in enumerate(self.shape) if length > 1] or [axis]
+        outer = long_axes[0 if self._order == "C" else -1]
+        for piece in self.split(axis, rows):
+            if axis == outer or self.nbytes < MAP_BYTES:
+                yield self.view()[along(axis, piece)]
+            else:
+                slabs = (
+                    self.view()[along(outer, slab)] for slab in self.split(outer, range(self.shape[outer]))
+                )
+                yield np.concatenate([np.array(slab[along(axis, piece)]) for slab in slabs], outer)
 
 
 class StackEntry(Entry):

@@ -24,8 +24,10 @@ MAX_TABLE_BYTES = 2**28
 DELIMITERS = "\t;|,"
 """The comma is last, because it may be a decimal mark between any of the others."""
 
-COMMENT_MARKS = ("#", "%")
 PROBE_LINES = 50
+
+_COMMENT = re.compile(r"%|#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
+"""Spreadsheets start their errors with # as well."""
 
 _QUOTED = re.compile(r'"[^"]*"')
 
@@ -66,8 +68,9 @@ def open_table(path: Path, options: ReadOptions) -> Contents:
 
 def _find_delimiter(lines: Sequence[str]) -> str:
     """The mark between cells, judged at the end of the file, away from titles. A space is any white space."""
-    probe = [_QUOTED.sub("", line) for line in lines[-PROBE_LINES:] if line.strip()]
-    probe = [line for line in probe if not line.startswith(COMMENT_MARKS)]
+    probe = [_QUOTED.sub("0", line) for line in lines[-PROBE_LINES:] if line.strip()]
+    probe = [line for line in probe if not _COMMENT.match(line)]
+    probe = [line for line in probe if _is_mostly_values(line)] or probe
     for delimiter in DELIMITERS:
         if 2 * sum(delimiter in line.strip() for line in probe) > len(probe):
             return delimiter
@@ -75,9 +78,13 @@ def _find_delimiter(lines: Sequence[str]) -> str:
     return " " if any(len(line.split()) > 1 and ":" not in line for line in probe[-1:]) else ";"
 
 
+def _is_mostly_values(line: str) -> bool:
+    words = re.findall(rf"[^\s{DELIMITERS}]+", line)
+    return 2 * sum(is_value(word) or is_missing(word) for word in words) > len(words)
+
+
 def _split_cells(lines: Sequence[str], delimiter: str) -> list[Row]:
-    comments = {number for number, line in enumerate(lines, 1) if line.startswith(COMMENT_MARKS)}
-    comments -= {number for number in comments if lines[number - 1].startswith("#N/A")}
+    comments = {number for number, line in enumerate(lines, 1) if _COMMENT.match(line)}
     bare = (line.lstrip("#% ") if number in comments else line for number, line in enumerate(lines, 1))
     if delimiter == " ":
         bare = (re.sub(r"\s+(?=[(\[])", "", " ".join(line.split())) for line in bare)
@@ -97,8 +104,10 @@ def _split_off_heading(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row
         if row.is_comment or names_below or _count_usual_names(row):
             continue
         after_names = start > 0 and _count_usual_names(rows[start - 1]) > 0
-        is_units = bool(words) and not has_values and all(map(_is_unit, words))
+        is_units = bool(words) and not has_values and all(word == "-" or _is_unit(word) for word in words)
         if (has_values and 2 * len(words) <= len(row.cells)) or (after_names and not is_units):
+            if not any(any(earlier.cells) for earlier in rows[:start]):
+                start = 0  # With no heading, empty cells at the top are missing values.
             body = [row for row in rows[start:] if not row.is_comment]
             while body and not any(body[-1].cells):  # Spreadsheets leave empty rows below a table.
                 body.pop()
