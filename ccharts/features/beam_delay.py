@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_flag, check_integer, check_number
-from ccharts.features.base import Features
+from ccharts.errors import check_flag, check_number
+from ccharts.features.base import FIT_SAMPLES, Features
 from ccharts.features.delay_taps import DelayTaps
 from ccharts.features.projection import Projection
 from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
@@ -30,6 +30,7 @@ class BeamDelay(Features):
     Args:
         power_exponent: γ. 0 discards each array's received power and 1 keeps it in full.
         beams: whether to form beams; false keeps the antennas apart, for those that are no regular array.
+            Real magnitudes, which have no phase to steer with, are always kept apart.
         max_taps: use at most this many taps, the strongest.
         remove_timing_offset: shift each sample to a common delay first; `auto` does if the data needs it.
         components: the length of the feature vector; 0 for no projection.
@@ -43,12 +44,11 @@ class BeamDelay(Features):
         beams: bool = True,
         max_taps: int = 256,
         remove_timing_offset: bool | Literal["auto"] = "auto",
-        components: int = 256,
+        components: int = 128,
     ) -> None:
         super().__init__()
         check_number("features.power_exponent", power_exponent, 0)
         check_flag("features.beams", beams)
-        check_integer("features.max_taps", max_taps)
         self.power_exponent = power_exponent
         self.beams = beams
         self.taps = DelayTaps("features", max_taps, remove_timing_offset)
@@ -59,7 +59,8 @@ class BeamDelay(Features):
         super().fit(dataset)
         self.taps.fit(dataset, self.gain)
         shape = dataset.shape
-        if self.beams:
+        self.to_beams = torch.empty(0, device=dataset.device)
+        if self.beams and any(csi[..., 1].any() for csi in dataset.blocks(dataset.spread(FIT_SAMPLES))):
             sides = (shape.rows, shape.antennas // shape.rows)
             dft = torch.kron(*(dft_matrix(side, OVERSAMPLING if side > 1 else 1) for side in sides))
             self.to_beams = real_form(dft).to(dataset.device)
@@ -72,7 +73,7 @@ class BeamDelay(Features):
     def _magnitudes(self, csi: Tensor) -> Tensor:
         """[batch, array · delay bin · beam]."""
         taps = self.taps(csi).transpose(3, 4)
-        squared = power(multiply(taps, self.to_beams) if self.beams else taps).mean(1)
+        squared = power(multiply(taps, self.to_beams) if self.to_beams.numel() else taps).mean(1)
         pool = math.ceil(squared.shape[2] / DELAY_BINS)
         if pool > 1:
             squared = pad(squared, (0, 0, 0, -squared.shape[2] % pool)).unflatten(2, (-1, pool)).sum(3)

@@ -43,6 +43,11 @@ class Directions(FittedModule):
 
     def fit(self, dataset: CsiDataset, gain: Tensor) -> Self:
         """`gain` is the scalar by which the CSI is multiplied before it comes here."""
+        if dataset.shape.antennas == dataset.shape.subcarriers == 1:
+            raise UserError(
+                "One antenna on one subcarrier has no direction to compare; "
+                "use features=beam_delay dissimilarity=euclidean."
+            )
         self.taps.fit(dataset, gain)
         if not self.whitening:
             return self

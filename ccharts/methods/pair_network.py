@@ -13,7 +13,7 @@ from ccharts.features.base import FIT_SAMPLES
 from ccharts.methods.network_method import NetworkMethod
 from ccharts.methods.networks import Architecture
 
-COMPACT = Architecture(widths=(256, 128, 64), activations=("gelu", "gelu", "gelu"))
+COMPACT = Architecture(widths=(128, 64, 64), activations=("gelu", "gelu", "gelu"))
 
 STORED_ENTRIES = 2**26
 """The network's inputs are computed once and kept, up to this many numbers in all."""

@@ -52,8 +52,8 @@ class Siamese(PairNetwork):
         alpha: Alpha = 0.0,
         chart_dim: int = 2,
         batch_size: int = 256,
-        learning_rate: float = 5e-3,
-        max_epochs: int = 20,
+        learning_rate: float = 1e-2,
+        max_epochs: int = 15,
         seed: int = 0,
     ) -> None:
         check_integer("method.batch_size", batch_size, minimum=2)

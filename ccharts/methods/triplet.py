@@ -40,7 +40,7 @@ class Triplet(PairNetwork):
         window: float | None = None,
         chart_dim: int = 2,
         batch_size: int = 128,
-        learning_rate: float = 5e-3,
+        learning_rate: float = 1e-2,
         max_epochs: int = 10,
         seed: int = 0,
     ) -> None:

@@ -7,5 +7,5 @@ weight_exponent: 1.0  # a pair weighs D^-exponent: 1 is Sammon's stress, 2 suits
 alpha: 0.0  # smoothness of the tracks, as in sammon_plus
 chart_dim: 2
 batch_size: 256  # all pairs within a batch are compared
-learning_rate: 5.0e-3
-max_epochs: 20  # of eight passes over the data each, but 20 to 400 steps
+learning_rate: 1.0e-2
+max_epochs: 15  # of eight passes over the data each, but 20 to 400 steps

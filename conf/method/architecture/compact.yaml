@@ -1,3 +1,3 @@
-widths: [256, 128, 64]
+widths: [128, 64, 64]
 activations: [gelu, gelu, gelu]
 decoder_activations: null  # the encoder's, reversed
