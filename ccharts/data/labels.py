@@ -112,10 +112,12 @@ def _whole_numbers(track: np.ndarray, what: str) -> np.ndarray:
 
 
 def number_tracks(track: np.ndarray) -> np.ndarray:
-    """[sample] numbers or names as int64. An empty name is on no track."""
+    """[sample] numbers, or names in any letter case, as int64. An empty name is on no track."""
     if track.dtype.kind != "U":
         return track
-    return np.where(track == "", NO_TRACK, np.unique(track, return_inverse=True)[1]).astype(np.int64)
+    return np.where(track == "", NO_TRACK, np.unique(np.char.lower(track), return_inverse=True)[1]).astype(
+        np.int64
+    )
 
 
 def shared_counts(labels: Iterable[Label]) -> frozenset[int] | None:

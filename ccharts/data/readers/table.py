@@ -68,9 +68,9 @@ def open_table(path: Path, options: ReadOptions) -> Contents:
 
 def _find_delimiter(lines: Sequence[str]) -> str:
     """The mark between cells, judged at the end of the file, away from titles. A space is any white space."""
-    probe = [_QUOTED.sub("0", line) for line in lines[-PROBE_LINES:] if line.strip()]
-    probe = [line for line in probe if not _COMMENT.match(line)]
+    probe = [line for line in lines[-PROBE_LINES:] if line.strip() and not _COMMENT.match(line)]
     probe = [line for line in probe if _is_mostly_values(line)] or probe
+    probe = [_QUOTED.sub("_", line) for line in probe]
     for delimiter in DELIMITERS:
         if 2 * sum(delimiter in line.strip() for line in probe) > len(probe):
             return delimiter
@@ -79,7 +79,7 @@ def _find_delimiter(lines: Sequence[str]) -> str:
 
 
 def _is_mostly_values(line: str) -> bool:
-    words = re.findall(rf"[^\s{DELIMITERS}]+", line)
+    words = re.findall(rf'[^\s"{DELIMITERS}]+', line)
     return 2 * sum(is_value(word) or is_missing(word) for word in words) > len(words)
 
 
