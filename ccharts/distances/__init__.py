@@ -1,4 +1,3 @@
-
 """Dissimilarities between samples, their fusion with time, and geodesics."""
 
 from ccharts.distances.angle_delay_profile import AngleDelayProfile

@@ -1,6 +1,7 @@
 """What every dissimilarity is."""
 
 from abc import ABC, abstractmethod
+from numbers import Integral
 from typing import Literal, Self
 
 from torch import Tensor
@@ -37,9 +38,11 @@ class Dissimilarity(FittedModule, ABC):
             raise UserError(
                 f"dissimilarity.fuse_time={fuse_time} is not allowed; choose from: true, false, auto."
             )
-        if neighbours != "auto" and (type(neighbours) is not int or neighbours < 0):
+        if neighbours != "auto" and (
+            isinstance(neighbours, bool) or not isinstance(neighbours, Integral) or neighbours < 0
+        ):
             raise UserError(
-                f"dissimilarity.neighbours={neighbours} is not allowed; give a whole number of at least 0, or auto."
+                f"dissimilarity.neighbours={neighbours} is not allowed; give a whole number from 0, or auto."
             )
         check_integer("dissimilarity.landmarks", landmarks, minimum=16)
         self.fuse_time = fuse_time

@@ -38,7 +38,7 @@ class LandmarkPairwise(Pairwise):
         for rows in torch.arange(size, device=landmarks.device).split(BLOCK_ROWS):
             nearest, anchors = to_landmarks(rows).topk(count + 1, largest=False)
             # Weights (1/d − 1/R)² fall to 0 at the first landmark left out, and put a landmark on itself.
-            relative = (nearest[:, :-1] / nearest[:, -1:]).clamp_min(1e-9)
+            relative = (nearest[:, :-1] / nearest[:, -1:].clamp_min(1e-30)).clamp_min(1e-9)
             weights = (1 / relative - 1).square() + 1e-12
             anchors, weights = anchors[:, :-1], weights / weights.sum(1, keepdim=True)
             among_anchors = self.squared[anchors[:, :, None], anchors[:, None, :]]

@@ -75,7 +75,7 @@ class Matrix(Euclidean):
 
 
 def _check_and_symmetrise(matrix: np.ndarray, rows: np.ndarray) -> None:
-    """Refuse a `matrix` [N, N] that is no dissimilarity, and remove its rounding. `rows` [N] names its rows."""
+    """Refuse a `matrix` [N, N] that is no dissimilarity, and remove its rounding. `rows` [N] labels it."""
 
     def refuse(wrong: np.ndarray, top: int, fault: str, cure: str) -> None:
         if wrong.any():

@@ -13,7 +13,7 @@ TRUSTED_OVERLAP = 0.4
 
 
 class NeighbourGraph(NamedTuple):
-    """A connected graph with symmetric `edges` [M, M], which had `components` parts before they were joined."""
+    """A connected graph with symmetric `edges` [M, M], made by joining this many `components`."""
 
     edges: csr_array
     components: int

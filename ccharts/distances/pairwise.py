@@ -1,4 +1,4 @@
-"""From a dissimilarity to the matrix that a method fits: time fusion and geodesics, and the choice of them."""
+"""From a dissimilarity to the matrix that a method fits: time fusion, geodesics, and their choice."""
 
 import logging
 from typing import NamedTuple
@@ -75,8 +75,8 @@ def pairwise(dissimilarity: Dissimilarity, dataset: CsiDataset, features: Featur
     graph = neighbour_graph(matrices[chosen.fuse_time], chosen.neighbours, sceptical=chosen.sceptical)
     if graph.components > 1:
         logger.warning(
-            f"The neighbour graph has {graph.components} separate components. They were joined where they are "
-            "most alike, so their placement is uncertain; a larger dissimilarity.neighbours may connect them."
+            f"The neighbour graph has {graph.components} separate components, joined where they are most "
+            "alike. Their placement is uncertain; a larger dissimilarity.neighbours may connect them."
         )
     geodesics = graph.geodesics().to(dataset.device)
     if len(dataset) <= dissimilarity.landmarks:

@@ -8,9 +8,7 @@ from torch import Tensor
 
 from ccharts.data.tracks import Steps
 from ccharts.distances.blocks import Pairwise
-
-SPEED_PAIRS = 512
-LAG_GROWTH = 1.4
+from ccharts.distances.stretches import Stretches
 
 
 class TimeBound:
@@ -53,14 +51,6 @@ class FusedPairwise(Pairwise):
         return self
 
 
-def stretches(steps: Steps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The samples on the `steps` in order, each one's stretch, and a clock in seconds that never runs back."""
-    first = np.flatnonzero(np.concatenate([[True], steps.start[1:] != steps.end[:-1]]))[: len(steps.start)]
-    samples = np.insert(steps.end, first, steps.start[first])
-    stretch = np.cumsum(np.insert(np.zeros(len(steps.end), dtype=np.int64), first, 1))
-    return samples, stretch, np.cumsum(np.insert(steps.seconds.astype(np.float64), first, 0.0))
-
-
 def time_bound(
     direct: Pairwise, steps: Steps, size: int, radius: float, device: torch.device
 ) -> TimeBound | None:
@@ -69,23 +59,19 @@ def time_bound(
     The speed is the median dissimilarity per second at the first lag at which the median dissimilarity
     passes `radius`, the size of a neighbourhood: shorter lags measure noise, longer ones saturation.
     """
-    samples, stretch, clock = stretches(steps)
-    speed, lag = 0.0, 1
-    while len(starts := np.flatnonzero(stretch[lag:] == stretch[:-lag])):
-        starts = starts[clock[starts + lag] > clock[starts]]
-        if len(starts):
-            starts = np.random.default_rng(0).choice(starts, min(len(starts), SPEED_PAIRS), replace=False)
-            before, after = (torch.as_tensor(samples[at], device=device) for at in (starts, starts + lag))
-            parts = zip(before.split(64), after.split(64), strict=True)
-            change = torch.cat([direct.block(*part).diagonal() for part in parts]).cpu().numpy()
-            speed = float(np.median(change / (clock[starts + lag] - clock[starts])))
-            if np.median(change) > radius:
-                break
-        lag = max(lag + 1, round(lag * LAG_GROWTH))
+    stretches, speed = Stretches(steps), 0.0
+    for before, after, seconds in stretches.pairs_by_lag():
+        parts = (torch.as_tensor(side, device=device).split(64) for side in (before, after))
+        change = (
+            torch.cat([direct.block(*part).diagonal() for part in zip(*parts, strict=True)]).cpu().numpy()
+        )
+        speed = float(np.median(change / seconds))
+        if np.median(change) > radius:
+            break
     if speed == 0:
         return None
     # A sample on no step is a stretch of its own.
     stretch_of, travel = -np.arange(size), np.zeros(size)
-    stretch_of[samples], travel[samples] = stretch, speed * clock
+    stretch_of[stretches.samples], travel[stretches.samples] = stretches.stretch, speed * stretches.clock
     least = speed * float(np.quantile(steps.seconds[steps.seconds > 0], 0.05))
     return TimeBound(torch.from_numpy(stretch_of), torch.from_numpy(travel), least).to(device)

@@ -38,7 +38,8 @@ class DelayTaps(FittedModule):
         check_integer(f"{group}.max_taps", max_taps)
         if not isinstance(remove_timing_offset, bool) and remove_timing_offset != "auto":
             raise UserError(
-                f"{group}.remove_timing_offset={remove_timing_offset} is not allowed; choose from: true, false, auto."
+                f"{group}.remove_timing_offset={remove_timing_offset} is not allowed; "
+                "choose from: true, false, auto."
             )
         self.group = group
         self.max_taps = max_taps

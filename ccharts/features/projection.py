@@ -12,7 +12,7 @@ from ccharts.fitted import FittedModule
 
 FIT_ENTRIES = 2**25
 FIT_SAMPLES = 4096
-POWER_ITERATIONS = 2
+POWER_ITERATIONS = 3
 
 
 class Projection(FittedModule):

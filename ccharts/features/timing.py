@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.real_arithmetic import multiply, power, real_form
-from ccharts.features.unit_vectors import TINY, times_j
+from ccharts.features.unit_vectors import TINY
 
 WINDOW = 64
 """Taps around the mean delay in which the main paths are sought."""
@@ -46,24 +46,27 @@ class TimingAlignment(nn.Module):
         self.register_buffer("subcarrier", torch.arange(subcarriers).float(), persistent=False)
 
     def slope(self, csi: Tensor) -> Tensor:
-        """[batch, snapshot, array, antenna, subcarrier, 2] → the delay [batch, snapshot], radians/subcarrier."""
-        lower, upper = csi[..., :-1, :], csi[..., 1:, :]
-        energy = csi.square().sum((3, 4, 5)).clamp_min(TINY)
-        real, imaginary = (
-            ((lower * part).sum((3, 4, 5)) / energy).sum(2) for part in (upper, times_j(upper))
-        )
-        coarse = _angle(real, imaginary)
-        profile = power(multiply(self._shift(csi, coarse), self.to_delays)).sum(3)
+        """The delay [batch, snapshot] of each snapshot in `csi`, in radians per subcarrier."""
+        x, y = csi.unbind(-1)
+        energy = csi.square().flatten(3).sum(3).clamp_min(TINY)
+        real = (x[..., :-1] * x[..., 1:] + y[..., :-1] * y[..., 1:]).sum((3, 4))
+        imaginary = (y[..., :-1] * x[..., 1:] - x[..., :-1] * y[..., 1:]).sum((3, 4))
+        coarse = _angle((real / energy).sum(2), (imaginary / energy).sum(2))
+        profile = power(multiply(self.shift(csi, coarse), self.to_delays)).sum(3)
         sharp = (profile / energy[..., None]).square()
         centre = (sharp / sharp.sum(-1, keepdim=True).clamp_min(TINY)).sum(2) @ self.phasors
         return coarse + _angle(centre[..., 0], centre[..., 1])
 
-    def _shift(self, csi: Tensor, slope: Tensor) -> Tensor:
-        phase = (slope[..., None] * self.subcarrier)[:, :, None, None, :, None]
-        return csi * phase.cos() + times_j(csi) * phase.sin()
+    def shift(self, csi: Tensor, slope: Tensor) -> Tensor:
+        """`csi` with the delay `slope` [batch, snapshot] taken out."""
+        x, y = csi.unbind(-1)
+        phase = (slope[..., None] * self.subcarrier)[:, :, None, None]
+        cosine, sine = phase.cos(), phase.sin()
+        return torch.stack([x * cosine - y * sine, x * sine + y * cosine], -1)
 
     def forward(self, csi: Tensor) -> Tensor:
-        return self._shift(csi, self.slope(csi))
+        """[batch, snapshot, array, antenna, subcarrier, 2] → the same, aligned."""
+        return self.shift(csi, self.slope(csi))
 
 
 def _angle(real: Tensor, imaginary: Tensor) -> Tensor:
@@ -72,14 +75,14 @@ def _angle(real: Tensor, imaginary: Tensor) -> Tensor:
 
 
 def timing_jitter(dataset: CsiDataset, gain: Tensor) -> tuple[float, float]:
-    """The median difference in delay, in taps, between samples that look alike once aligned, and between any."""
+    """The median difference in delay, in taps: of samples that look alike once aligned, and of any two."""
     subcarriers = dataset.shape.subcarriers
     alignment = TimingAlignment(subcarriers).to(dataset.device)
 
     def delay_and_look(csi: Tensor) -> Tensor:
         csi = csi[:, :1] * gain
         slope = alignment.slope(csi)
-        taps = torch.view_as_complex(multiply(alignment._shift(csi, slope), alignment.to_delays))[..., ::2]
+        taps = torch.view_as_complex(multiply(alignment.shift(csi, slope), alignment.to_delays))[..., ::2]
         return torch.cat([slope, torch.fft.fft(taps, dim=3).abs().sqrt().flatten(1)], 1)
 
     slope, look = dataset.map(delay_and_look, dataset.spread(PROBES)).tensor_split([1], dim=1)

@@ -75,7 +75,8 @@ class PairNetwork(NetworkMethod):
             torch.randperm(count, generator=generator)[: steps_per_pass * ranks * size]
             for _ in range(math.ceil(steps / steps_per_pass))
         ]
-        return torch.cat(passes).view(-1, ranks, size)[:steps, self.global_rank]
+        # Sorted, a batch reads memory and mapped files in order.
+        return torch.cat(passes).view(-1, ranks, size)[:steps, self.global_rank].sort().values
 
     def training_batches(self, fresh_noise: FreshNoise | None) -> Any:
         if self._inputs is None or fresh_noise is not None:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
-from ccharts.distances.time_fusion import stretches
+from ccharts.distances.stretches import Stretches
 from ccharts.errors import UserError, check_number
 from ccharts.features.base import Features
 from ccharts.losses.triplet import triplet_loss
@@ -17,7 +17,6 @@ from ccharts.methods.networks import Architecture
 from ccharts.methods.pair_network import COMPACT, PairNetwork
 
 PROBES = 512
-LAG_GROWTH = 1.4
 
 NEAR_SHARE = 0.75
 """The automatic window ends where features differ by this share of what unrelated samples do."""
@@ -51,44 +50,34 @@ class Triplet(PairNetwork):
 
     def check(self, dataset: CsiDataset, processes: int) -> None:
         super().check(dataset, processes)
-        if len(dataset.steps.start) < processes:
+        if (dataset.steps.seconds > 0).sum() < processes:
             raise UserError(
-                "triplet learns from samples that follow one another, and the data has "
-                f"{'too few' if len(dataset.steps.start) else 'none'}: give time or track, or use method=siamese."
+                "triplet learns from samples that follow one another in time, and the data has too few "
+                "or none: give time or track, or use method=siamese."
             )
 
     @torch.no_grad()
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
-        samples, stretch, clock = stretches(dataset.steps)
-        window = self._time_alike(samples, stretch, clock) if self.window is None else self.window
-        # Each anchor's window as a range of places in `samples`: never less than the adjacent samples.
-        place = np.arange(len(samples))
-        first = np.minimum(np.searchsorted(clock, clock - window), place - 1)
-        last = np.maximum(np.searchsorted(clock, clock + window, "right") - 1, place + 1)
-        self._samples = torch.from_numpy(samples)
-        self._first = torch.from_numpy(np.maximum(first, np.searchsorted(stretch, stretch)))
-        self._last = torch.from_numpy(np.minimum(last, np.searchsorted(stretch, stretch, "right") - 1))
+        stretches = Stretches(dataset.steps)
+        window = self._time_alike(stretches) if self.window is None else self.window
+        self._samples = torch.from_numpy(stretches.samples)
+        self._first, self._last = map(torch.from_numpy, stretches.windows(window))
 
-    def _time_alike(self, samples: np.ndarray, stretch: np.ndarray, clock: np.ndarray) -> float:
-        """The seconds after which the median feature distance reaches `NEAR_SHARE` of that of any two samples."""
-        generator = np.random.default_rng(0)
+    def _time_alike(self, stretches: Stretches) -> float:
+        """The seconds after which features typically differ by `NEAR_SHARE` of what any two samples do."""
 
-        def change(*places: np.ndarray) -> float:
-            before, after = (
-                self.dataset.map(self.network_input, torch.from_numpy(samples[at])) for at in places
-            )
+        def change(*sides: np.ndarray) -> float:
+            before, after = (self.dataset.map(self.network_input, torch.from_numpy(side)) for side in sides)
             return float((before - after).norm(dim=1).median())
 
-        unrelated = change(*generator.integers(len(samples), size=(2, PROBES)))
-        seconds, lag = 0.0, 1
-        while len(starts := np.flatnonzero(stretch[lag:] == stretch[:-lag])):
-            starts = generator.choice(starts, PROBES)
-            seconds = float(np.median(clock[starts + lag] - clock[starts]))
-            if change(starts, starts + lag) >= NEAR_SHARE * unrelated:
+        unrelated = change(*np.random.default_rng(0).choice(stretches.samples, (2, PROBES)))
+        window = 0.0
+        for before, after, seconds in stretches.pairs_by_lag():
+            window = float(np.median(seconds))
+            if change(before, after) >= NEAR_SHARE * unrelated:
                 break
-            lag = max(lag + 1, round(lag * LAG_GROWTH))
-        return seconds
+        return window
 
     def draw_epoch(self) -> Sequence[Tensor]:
         anchors = self.deal(len(self._samples), self.batch_size, self.epoch_generator(per_rank=False))

@@ -1,0 +1,37 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+from sklearn.manifold import trustworthiness
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.errors import UserError
+from ccharts.features import BeamDelay
+from ccharts.methods import Triplet
+from tests.multipath import Coordinates, at_points, walk
+
+
+def test_charts_a_walk_from_its_timestamps_in_any_row_order(fit):
+    data = walk().select(np.random.default_rng(0).permutation(400))
+    chart = fit(Triplet(BeamDelay(), max_epochs=5), data)
+    assert trustworthiness(data.positions, chart, n_neighbors=20) > 0.95
+
+
+def test_near_samples_are_those_within_the_window_on_the_same_stretch():
+    time = np.concatenate([np.arange(6.0), 100 + np.arange(3.0), np.arange(4.0)])
+    track = np.array([0] * 9 + [1] * 3 + [-1])
+    method = Triplet(Coordinates(), window=2.0)
+    method.trainer = SimpleNamespace(world_size=1, global_rank=0, current_epoch=0)
+    method.prepare(CsiDataset(at_points(np.arange(13.0), time=time, track=track)))
+    anchors, near, _ = torch.stack(method.draw_epoch()).chunk(3, dim=1)
+    drawn = set(zip(anchors.flatten().tolist(), near.flatten().tolist(), strict=True))
+    allowed = (abs(time[:, None] - time) <= 2) & (track[:, None] == track) & ~np.eye(13, dtype=bool)
+    assert drawn == set(map(tuple, np.argwhere(allowed).tolist()))
+
+
+@pytest.mark.parametrize("time", [None, np.zeros(400)])
+def test_needs_time_that_passes(fit, time):
+    with pytest.raises(UserError, match="give time or track"):
+        fit(Triplet(BeamDelay()), replace(walk(), time=time))
