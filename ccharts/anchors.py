@@ -17,7 +17,11 @@ class Anchors(NamedTuple):
 
     def check(self, samples: int, valid: np.ndarray | None, chart_dim: int) -> None:
         """Refuse anchors that cannot fix a chart of `samples` rows, of which `valid` get a point."""
-        if self.positions.ndim != 2 or self.rows.shape != self.positions.shape[:1]:
+        if (
+            self.positions.ndim != 2
+            or self.rows.shape != self.positions.shape[:1]
+            or self.rows.dtype.kind not in "iu"
+        ):
             raise UserError("Anchors need one row number [anchor] for each position [anchor, 2 or 3].")
         usable = (self.rows >= 0) & (self.rows < samples) if valid is None else np.isin(self.rows, valid)
         if not usable.all():

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ccharts.anchors import Anchors
 from ccharts.auto import choose
-from ccharts.components import Settings, build_method, flatten
+from ccharts.components import Settings, arguments, build_method, flatten
 from ccharts.config.compose import compose
 from ccharts.config.overrides import as_override, training_overrides
 from ccharts.config.resolution import check_method_settings, needs_choice, resolve_auto
-from ccharts.data.arrays import from_array
+from ccharts.data.arrays import as_numpy, from_array
 from ccharts.data.csi_data import CsiData
 from ccharts.data.loading import Source
 from ccharts.data.validity import valid_rows
@@ -92,6 +92,7 @@ class ChannelChart:
         time: Array | None = None,
         track: Array | None = None,
         anchors: tuple[Array, Array] | None = None,
+        distances: Array | None = None,
     ) -> Self:
         """Learn the chart.
 
@@ -100,19 +101,19 @@ class ChannelChart:
             track: [sample], integers; −1 for a sample on no track.
             anchors: row numbers [anchor] and their positions [anchor, 2 or 3]. They take no part in training;
                 afterwards they map the chart, and all that is placed on it, to metres.
+            distances: [sample, sample], your own dissimilarities, in place of the `dissimilarity` option.
         """
         check_hardware(self._requested["trainer"])
         data = _as_data(csi, axes=axes, time=time, track=track)
         rows = choose_rows(data, self.drop_invalid)
         datamodule = make_datamodule(Source(data), rows)
-        choice = choose(datamodule.dataset) if needs_choice(self._requested) else None
-        config = resolve_auto(self._requested, choice)
-        method = build_method(config)
-        known = (
-            None
-            if anchors is None
-            else Anchors(_as_numpy(anchors[0], np.int64), _as_numpy(anchors[1], np.float64))
+        requested = self._requested if distances is None else _with_own_matrix(self._requested)
+        config = resolve_auto(requested, choose(datamodule.dataset) if needs_choice(requested) else None)
+        own_matrix = (
+            {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
         )
+        method = build_method(config | own_matrix)
+        known = None if anchors is None else Anchors(*(as_numpy(part, "anchors") for part in anchors))
         if known is not None:
             known.check(len(data), rows.valid, method.chart_dim)
         run_trainer(build_trainer(config["trainer"], method), method, datamodule)
@@ -133,7 +134,7 @@ class ChannelChart:
 
     def inverse_transform(self, chart: Array) -> np.ndarray:
         """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`."""
-        return self.model.inverse(_as_numpy(chart, np.float64))
+        return self.model.inverse(as_numpy(chart, "chart"))
 
     def save(self, path: str | Path) -> None:
         """Write the model to a file that `load`, `ccharts predict` and `ccharts export` open."""
@@ -148,13 +149,17 @@ class ChannelChart:
         return front
 
 
+def _with_own_matrix(config: Settings) -> Settings:
+    """`config` with dissimilarity=matrix, keeping the refinements that were asked for."""
+    matrix = compose("train", ["dissimilarity=matrix", "dissimilarity.path=null"])["dissimilarity"]
+    asked = arguments(config["dissimilarity"] or {})
+    kept = {key: value for key, value in asked.items() if key in matrix and value is not None}
+    return {**config, "dissimilarity": matrix | kept}
+
+
 def _as_data(csi: Array | CsiData, **options: Any) -> CsiData:
     if not isinstance(csi, CsiData):
         return from_array(csi, **options)
     if any(options.get(key) is not None for key in ("axes", "time", "track")):
         raise UserError("A CsiData has its own axes, time and track; pass those only with an array.")
     return csi
-
-
-def _as_numpy(values: Any, dtype: type) -> np.ndarray:
-    return np.asarray(values.detach().cpu() if isinstance(values, Tensor) else values, dtype=dtype)

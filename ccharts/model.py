@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -28,12 +28,14 @@ class ChartModel:
         recipe: the `features`, `dissimilarity`, `method` and `seed` settings that build `method`.
         shape: the CSI it was trained on.
         metres: the map to real coordinates, if there were anchors.
+        reading: the `data` options that shaped the CSI on its way in.
     """
 
     method: ChartingMethod
     recipe: Settings
     shape: CsiShape
     metres: Metres | None = None
+    reading: Settings = field(default_factory=dict)
 
     def place(self, data: CsiData, rows: np.ndarray | None = None) -> np.ndarray:
         """The chart [sample, D'] of `data`. With `rows`, only those are placed and the others are NaN."""

@@ -28,6 +28,7 @@ def save_model(model: ChartModel, path: Path) -> None:
     stored = {
         "format_version": FORMAT_VERSION,
         "recipe": model.recipe,
+        "reading": model.reading,
         "shape": model.shape._asdict(),
         "state": {key: value.cpu() if torch.is_tensor(value) else value for key, value in state.items()},
         "metres": model.metres and {key: torch.tensor(value) for key, value in vars(model.metres).items()},
@@ -73,7 +74,7 @@ def _restore(stored: dict[str, Any]) -> ChartModel:
     method = build_method(recipe)
     method.load_state_dict(stored["state"])
     metres = stored["metres"] and Metres(**{key: value.numpy() for key, value in stored["metres"].items()})
-    return ChartModel(method.eval(), recipe, CsiShape(**stored["shape"]), metres)
+    return ChartModel(method.eval(), recipe, CsiShape(**stored["shape"]), metres, stored["reading"])
 
 
 def _check_target(target: str, base: type) -> None:

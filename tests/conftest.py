@@ -1,8 +1,17 @@
+import logging
 import os
+import subprocess
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 import torch
+
+from ccharts.channels.line_of_sight import simulate_line_of_sight
+from ccharts.channels.noise import add_noise
+from ccharts.cli.main import run
+from ccharts.data.writer import write_npz
 
 
 def pytest_collection_modifyitems(items):
@@ -18,3 +27,67 @@ def shared_data():
     if not folder or not (Path(folder) / "forms").is_dir():
         pytest.skip("CCHARTS_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def small_cell():
+    """A line-of-sight cell with an odd number of users, a track, and two snapshots at 20 dB."""
+    return add_noise(simulate_line_of_sight(users=151, antennas=8), snr_db=20, snapshots=2, seed=0)
+
+
+@pytest.fixture(scope="session")
+def small_file(small_cell, tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "cell.npz"
+    write_npz(small_cell, path)
+    return path
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in this process, in an empty folder. It must succeed unless `fails` is its error."""
+    monkeypatch.chdir(tmp_path)
+    logger = logging.getLogger("ccharts")
+
+    def call(*arguments, fails=None):
+        capsys.readouterr()
+        outcome = Outcome(run([str(argument) for argument in arguments]), *capsys.readouterr())
+        if fails is None:
+            assert outcome.status == 0, outcome.err
+        else:
+            assert outcome.status == 1
+            assert fails in outcome.err
+            assert len(outcome.err.splitlines()) <= 2
+        return outcome
+
+    yield call
+    logger.handlers.clear()
+    logger.setLevel(logging.NOTSET)
+    logger.propagate = True
+
+
+@pytest.fixture
+def start_cli(tmp_path):
+    """Starts a command line as a process of its own, which is ended with the test."""
+    started = []
+
+    def start(*arguments, before=(), **environment):
+        process = subprocess.Popen(
+            [sys.executable, *before, "-m", "ccharts", *map(str, arguments)],
+            cwd=tmp_path,
+            env={**os.environ, **environment},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        process.kill()

@@ -9,13 +9,13 @@ from ccharts.auto import choose
 from ccharts.components import Settings, build_method
 from ccharts.config.resolution import check_method_settings, chosen_settings, resolve_auto
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.loading import check_source, load_source
+from ccharts.data.loading import check_source, load_source, reading_options
 from ccharts.data.points import read_anchors
 from ccharts.data.splits import check_holdout
 from ccharts.errors import UserError, check_flag
 from ccharts.model_file import save_model
 from ccharts.reporting.figures import chart_figure, save_figure
-from ccharts.reporting.scoring import build_reference, check_k, score_run
+from ccharts.reporting.scoring import build_reference, check_k, drop_constant_positions, score_run
 from ccharts.reporting.summary import closing_summary, headline
 from ccharts.reporting.tensorboard import EventLogger, QualityMonitor
 from ccharts.storage import write_array
@@ -54,6 +54,7 @@ def run_job(config: Settings, folder: RunFolder) -> dict[str, float]:
     data = source.data
     anchors = _read_anchors(config["data"], len(data))
     rows = choose_rows(data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
+    data = drop_constant_positions(data, rows)
     check_k(config["k"], len(data if rows.valid is None else rows.valid))
     datamodule = make_datamodule(source, rows, config["data"]["snr_db"])
     choice = choose(datamodule.dataset)
@@ -82,6 +83,7 @@ def run_job(config: Settings, folder: RunFolder) -> dict[str, float]:
         return {}
 
     model, chart = finish(method, config, data, rows, anchors)
+    model.reading = reading_options(config["data"])
     save_model(model, folder.path / MODEL)
     write_array(folder.path / CHART, chart)
     if rows.held_out is not None:

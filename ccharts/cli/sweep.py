@@ -1,5 +1,6 @@
 """`ccharts train -m`: Hydra's multirun, checked beforehand and reported afterwards."""
 
+import math
 import os
 import sys
 import traceback
@@ -48,8 +49,6 @@ def run_sweep(overrides: list[str], config_dir: str | None, default_dir: Path) -
     ):
         try:
             hydra.main(str(CONF_DIR), "train", version_base="1.3")(sweep_job)()
-        except JobFailed:
-            pass
         except Exception as error:
             raise UserError(
                 f"The launcher stopped ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]}). "
@@ -87,12 +86,12 @@ def _values(override: Override) -> list[str]:
     return [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
 
 
-class JobFailed(Exception):
-    """Tells Hydra that a job failed. The reason is printed and stored already."""
-
-
 def sweep_job(config: DictConfig) -> float:
-    """One job, perhaps in another process. It returns the label-free score, for Hydra's optimising sweepers."""
+    """One job, perhaps in another process.
+
+    Returns the label-free score, for Hydra's optimising sweepers. A failure is stored for the report and
+    gives NaN, since raising would end the sweep under some launchers.
+    """
     log_to_console()
     context = HydraConfig.get()
     folder = RunFolder(Path(context.runtime.output_dir))
@@ -104,7 +103,7 @@ def sweep_job(config: DictConfig) -> float:
         reason = str(error) if expected else f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}"
         write_text(folder.path / ERROR, reason + "\n")
         print(f"Job {folder.path.name} failed: {reason.splitlines()[0]}", flush=True)
-        raise JobFailed(reason) from None
+        return math.nan
 
 
 def _report(sweep_dir: Path) -> None:

@@ -91,6 +91,8 @@ def _explain(error: Exception, command: str, overrides: Sequence[str], config_di
         if extra:
             return f"This launcher needs the '{extra}' extra. In a clone of the project, run: pip install '.[{extra}]'"
         return f"{group}={option} is not allowed; choose from: {', '.join(error.options or options(group))}."
+    if listed := re.match(r"Ambiguous value for argument '(.*)'", text):
+        return f"{listed[1]} has several values; add -m to sweep over them, or put a list in [brackets]."
     refused = re.match(r"Could not override '([^']+)'", text)
     if not refused:
         return " ".join(text.split("\nSee http")[0].splitlines()[:2])
@@ -109,5 +111,5 @@ def _explain(error: Exception, command: str, overrides: Sequence[str], config_di
         allowed = [str(name) for name in config if name != "hydra"]
     close = difflib.get_close_matches(key, allowed, n=1, cutoff=0.8)
     hint = f" Did you mean {close[0]}?" if close else ""
-    listed = ", ".join(allowed) or f"none; choose {group} from: {', '.join(options(group))}"
-    return f"{key} is not a key of {owner}.{hint} Allowed: {listed}."
+    keys = ", ".join(allowed) or f"none; choose {group} from: {', '.join(options(group))}"
+    return f"{key} is not a key of {owner}.{hint} Allowed: {keys}."

@@ -33,13 +33,13 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
         chosen["dissimilarity"] = plain["dissimilarity"]
     untouched, resolved = compose("train"), dict(config)
     for group in METHOD_GROUPS:
-        if config[group]["name"] == "auto":
+        if config[group] and config[group]["name"] == "auto":
             changed = {
                 key: value for key, value in config[group].items() if value != untouched[group].get(key)
             }
             resolved[group] = {**chosen[group], **changed}
     if not uses_dissimilarity(resolved["method"]):
-        if config["dissimilarity"] != untouched["dissimilarity"]:
+        if config["dissimilarity"] not in (None, untouched["dissimilarity"]):
             raise UserError(
                 f"method={resolved['method']['name']} uses no dissimilarity; leave that group out, "
                 "or use sammon, sammon_plus or siamese."

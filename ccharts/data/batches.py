@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,7 +9,8 @@ from torch import Tensor
 from ccharts.data.dataset import CsiDataset
 
 
-class Batch(NamedTuple):
+@dataclass
+class Batch:
     """`index` [batch] into the dataset and its `csi` [batch, snapshot, array, antenna, subcarrier, 2]."""
 
     index: Tensor

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,6 +27,17 @@ def as_real_tensor(csi: np.ndarray) -> Tensor:
         return torch.view_as_real(torch.from_numpy(np.ascontiguousarray(csi)))
 
 
+def _place_in_file(csi: np.ndarray) -> dict[str, Any] | None:
+    """The arguments of `np.memmap` that give `csi` again, if it is a stretch of a named file."""
+    whole = csi
+    while isinstance(whole.base, np.ndarray):
+        whole = whole.base
+    if not (isinstance(whole, np.memmap) and whole.filename and whole.mode == "r" and csi.flags.c_contiguous):
+        return None
+    offset = whole.offset + csi.ctypes.data - whole.ctypes.data
+    return {"filename": whole.filename, "offset": offset, "shape": csi.shape}
+
+
 class CsiDataset:
     """All that features, dissimilarities and methods may see: CSI, time and track.
 
@@ -47,7 +59,18 @@ class CsiDataset:
         self.track = None if data.track is None else data.track[used]
         self.device = torch.device("cpu")
         self._csi = as_real_tensor(data.csi)
+        self._mapped = _place_in_file(data.csi)
         self._rows = None if rows is None else torch.as_tensor(rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # DDP sends the dataset to each process, which should map the file too rather than get a copy.
+        return self.__dict__ if self._mapped is None else {**self.__dict__, "_csi": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._mapped is not None:
+            self._csi = as_real_tensor(np.memmap(dtype=np.complex64, mode="r", **self._mapped))
+            self.to(self.device)
 
     def __len__(self) -> int:
         return len(self._csi if self._rows is None else self._rows)

@@ -13,6 +13,10 @@ SHARED_KEYS = ("snr_db", "snapshots", "fresh_noise", "drop_invalid", "anchors")
 """Keys of every `data` option that do not go to its `_target_`."""
 
 
+READING_KEYS = ("average_subcarriers", "taps", "shift")
+"""Options that change the CSI itself, so that new files must be read with them too."""
+
+
 @dataclass(frozen=True)
 class Source:
     """`data` is what is charted. `clean` is the CSI before noise, kept only for drawing fresh noise."""
@@ -35,11 +39,18 @@ def target_settings(settings: Mapping[str, Any]) -> Settings:
     return {key: value for key, value in settings.items() if key not in SHARED_KEYS}
 
 
-def load_source(settings: Mapping[str, Any], seed: int, **given: Any) -> Source:
+def reading_options(settings: Mapping[str, Any]) -> Settings:
+    """What a model must remember of how its training file was read."""
+    options = {key: settings[key] for key in READING_KEYS if key in settings}
+    # Taps and subcarriers have the same shape, so nothing else would tell them apart in a new file.
+    return options | ({"axes": settings["axes"]} if "tap" in str(settings.get("axes")) else {})
+
+
+def load_source(settings: Mapping[str, Any], seed: int) -> Source:
     """Read or simulate the CSI, and add noise if `snr_db` is set."""
     check_source(settings)
     check_integer("seed", seed, minimum=0)
-    clean = construct("data", target_settings(settings), **given)
+    clean = construct("data", target_settings(settings))
     if settings["snr_db"] is None:
         return Source(clean)
     noisy = add_noise(clean, settings["snr_db"], settings["snapshots"], seed)

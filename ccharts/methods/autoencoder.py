@@ -1,7 +1,7 @@
 """The paper's autoencoder."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -83,7 +83,7 @@ class Autoencoder(NetworkMethod):
         pull_left = 1 - self.global_step / (self.pca_start * self.total_steps) if self.pca_start else 0
         if pull_left > 0:
             error = error + PCA_PULL * pull_left * (chart.float() - features @ self.to_pca).square().sum()
-        decay = self.encoder[-1].get_parameter("weight").square().sum()
+        decay = cast(nn.Linear, self.encoder[-1]).weight.square().sum()
         return error / (2 * len(features)) + self.beta / 2 * decay
 
     def inverse(self, chart: Tensor) -> Tensor:

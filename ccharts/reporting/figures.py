@@ -42,13 +42,15 @@ def align(chart: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def draw_points(axes: Axes, points: np.ndarray, colours: np.ndarray, steps: Steps) -> None:
-    """Scatter `points` [N, 2] and mark the tracks: boldly if they are a minority, else as thin lines."""
+    """Scatter `points` [N, 2] and draw the tracks, with black points too if they are a minority."""
     drawn = np.random.default_rng(0).permutation(len(points))[:DRAWN_SAMPLES]
     size = float(np.clip(16_000 / len(drawn), 1, 24))
     axes.scatter(points[drawn, 0], points[drawn, 1], s=size, c=colours[drawn], linewidths=0)
     lines = np.stack([points[steps.start[:DRAWN_SAMPLES]], points[steps.end[:DRAWN_SAMPLES]]], 1)
-    width, alpha = (0.8, 0.9) if len(steps.start) < len(points) / 2 else (0.3, 0.35)
-    axes.add_collection(LineCollection(list(lines), colors="black", linewidths=width, alpha=alpha))
+    axes.add_collection(LineCollection(list(lines), colors="black", linewidths=0.35, alpha=0.4))
+    if len(steps.start) < len(points) / 2:
+        on_track = np.union1d(steps.start, steps.end)[:DRAWN_SAMPLES]
+        axes.scatter(points[on_track, 0], points[on_track, 1], s=0.7 * size, c="black", linewidths=0)
     axes.set_aspect("equal", adjustable="datalim")
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=6)

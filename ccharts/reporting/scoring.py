@@ -1,6 +1,7 @@
 """The figures of a run. This is where true positions come in."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -13,6 +14,8 @@ from ccharts.errors import UserError, check_integer
 from ccharts.metrics import chart_metrics, fit_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
 from ccharts.training.fitting import Rows
+
+logger = logging.getLogger(__name__)
 
 GRAPH_SAMPLES = 4096
 SCORED_SAMPLES = 2048
@@ -41,6 +44,17 @@ def build_reference(data: CsiData, valid: np.ndarray | None, settings: Settings)
     with torch.no_grad():
         distances = pairwise(dissimilarity, dataset, features).block(scored, scored)
     return Reference(rows[scored.numpy()], distances.numpy())
+
+
+def drop_constant_positions(data: CsiData, rows: Rows) -> CsiData:
+    """Some files fill `positions` with one placeholder, against which nothing can be scored."""
+    if (
+        data.positions is None
+        or np.ptp(data.positions[slice(None) if rows.valid is None else rows.valid], 0).any()
+    ):
+        return data
+    logger.warning("All samples have the same position, so the chart gets the label-free figures only.")
+    return replace(data, positions=None)
 
 
 def check_k(k: int | None, samples: int) -> None:

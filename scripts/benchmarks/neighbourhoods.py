@@ -1,14 +1,9 @@
 """Trustworthiness and continuity: speed against scikit-learn, and memory of the exact value at large N."""
 
-import multiprocessing
-import re
-import time
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
-
 import numpy as np
 
 from ccharts.metrics import default_k, neighbourhood_scores
+from scripts.benchmarks.memory import in_fresh_process
 from scripts.benchmarks.timing import Row, duration, median_seconds, speedup_row
 
 
@@ -47,17 +42,11 @@ def against_sklearn(samples: int) -> Row:
 
 
 def exact_memory(samples: int) -> Row:
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        seconds, gigabytes = pool.submit(_score_exactly, samples).result()
+    seconds, gigabytes = in_fresh_process(_score_exactly, samples)
     measured = f"{gigabytes:.2f} GB, in {duration(seconds)}"
     work = f"Exact CT and TW, N = {samples}"
     return Row(work, "peak memory of a whole process", measured, "under 1.5 GB", gigabytes < 1.5)
 
 
-def _score_exactly(samples: int) -> tuple[float, float]:
-    start = time.perf_counter()
+def _score_exactly(samples: int) -> None:
     neighbourhood_scores(*noisy_chart(samples), exact_limit=None)
-    seconds = time.perf_counter() - start
-    # Linux only. The peak from getrusage would start at that of the parent process.
-    (kibibytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return seconds, int(kibibytes) * 1024 / 1e9

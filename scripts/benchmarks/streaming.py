@@ -1,17 +1,14 @@
 """Reading a campaign as a stream: the peak memory for a generated 2 GB DICHASUS file."""
 
 import json
-import multiprocessing
-import re
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from ccharts.data.files import read_csi
 from ccharts.data.records import CHECKSUM, HEADER, masked_checksum, message_class
+from scripts.benchmarks.memory import in_fresh_process
 from scripts.benchmarks.timing import Row, duration
 
 RECORDS, CHANNELS, SUBCARRIERS = 8000, 32, 1024
@@ -23,8 +20,7 @@ def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = write_campaign(Path(folder))
         size = path.stat().st_size / 1e9
-        with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-            seconds, gigabytes = pool.submit(_read_thinned, path).result()
+        seconds, gigabytes = in_fresh_process(_read_thinned, path)
     work = f"Reading {size:.1f} GB of DICHASUS records, calibrated, {AVERAGED} subcarriers averaged"
     measured = f"{gigabytes:.2f} GB, in {duration(seconds)}"
     return [Row(work, "peak memory of a whole process", measured, "under 1 GB", gigabytes < 1)]
@@ -56,11 +52,6 @@ def _example(csi: np.ndarray, seconds: float) -> bytes:
     return message_class("Example")(features={"items": items}).SerializeToString()
 
 
-def _read_thinned(path: Path) -> tuple[float, float]:
-    start = time.perf_counter()
+def _read_thinned(path: Path) -> None:
     data = read_csi(path, average_subcarriers=AVERAGED)
-    seconds = time.perf_counter() - start
     np.testing.assert_equal(data.csi.size, RECORDS * CHANNELS * SUBCARRIERS // AVERAGED)
-    # Linux only. The peak from getrusage would start at that of the parent process.
-    (kibibytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return seconds, int(kibibytes) * 1024 / 1e9

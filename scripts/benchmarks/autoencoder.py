@@ -1,0 +1,108 @@
+"""An epoch of the paper's autoencoder, against plain Lightning and against its bare matrix products."""
+
+import copy
+import statistics
+import time
+
+import torch
+from pytorch_lightning import Callback, LightningModule, Trainer
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, TensorDataset
+
+from ccharts import CsiDataModule
+from ccharts.channels import add_noise, simulate_line_of_sight
+from ccharts.features import R2M
+from ccharts.methods import Autoencoder
+from ccharts.training.quiet import quiet_lightning
+from scripts.benchmarks.timing import Row, duration, median_seconds, speedup_row
+
+SAMPLES, EPOCHS, ROUNDS = 8192, 4, 3
+
+
+class PlainAutoencoder(LightningModule):
+    """The same network and loss as a Lightning tutorial would train them."""
+
+    def __init__(self, ours: Autoencoder) -> None:
+        super().__init__()
+        self.encoder, self.decoder, self.beta = (
+            copy.deepcopy(ours.encoder),
+            copy.deepcopy(ours.decoder),
+            ours.beta,
+        )
+
+    def training_step(self, batch: list[Tensor]) -> Tensor:
+        (features,) = batch
+        error = nn.functional.mse_loss(self.decoder(self.encoder(features)), features, reduction="sum")
+        return (
+            error / (2 * len(features))
+            + self.beta / 2 * self.encoder[-1].get_parameter("weight").square().sum()
+        )
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), lr=1e-3)
+
+
+class EpochTimer(Callback):
+    def __init__(self) -> None:
+        self.seconds: list[float] = []
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.started = time.perf_counter()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.seconds.append(time.perf_counter() - self.started)
+
+
+def epoch_seconds(module: LightningModule, data: CsiDataModule | DataLoader) -> float:
+    timer = EpochTimer()
+    with quiet_lightning():
+        Trainer(
+            accelerator="cpu",
+            max_epochs=EPOCHS,
+            callbacks=[timer],
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        ).fit(module, data)
+    return statistics.median(timer.seconds)
+
+
+def product_seconds(ours: Autoencoder) -> float:
+    """An epoch's products alone: each layer's output, weight gradient and (past the first) input gradient."""
+    layers = [layer for layer in ours.modules() if isinstance(layer, nn.Linear)]
+    operands = [
+        (
+            torch.randn(ours.batch_size, layer.in_features),
+            layer.weight.detach(),
+            torch.randn(ours.batch_size, layer.out_features),
+        )
+        for layer in layers
+    ]
+
+    def step() -> None:
+        for depth, (inputs, weight, output_gradient) in enumerate(operands):
+            torch.mm(inputs, weight.T)
+            torch.mm(output_gradient.T, inputs)
+            if depth:
+                torch.mm(output_gradient, weight)
+
+    return median_seconds({"step": step}, rounds=9)["step"] * SAMPLES / ours.batch_size
+
+
+def run() -> list[Row]:
+    data = add_noise(simulate_line_of_sight(users=SAMPLES), snr_db=0, snapshots=10, seed=0)
+    rounds = []
+    for _ in range(ROUNDS):
+        ours, datamodule = Autoencoder(R2M("coherent")), CsiDataModule(data)
+        ours.prepare(datamodule.dataset)
+        stored = TensorDataset(datamodule.dataset.map(ours.network_input))
+        plain = epoch_seconds(PlainAutoencoder(ours), DataLoader(stored, ours.batch_size, shuffle=True))
+        rounds.append((epoch_seconds(ours, datamodule), plain, product_seconds(ours)))
+    epoch, plain, products = map(statistics.median, zip(*rounds, strict=True))
+    work, rate = f"Autoencoder epoch, features on the fly, N = {SAMPLES}", products / epoch
+    measured = f"{rate:.0%} of their rate ({duration(epoch)} against {duration(products)})"
+    return [
+        speedup_row(work, "plain Lightning with a DataLoader over stored features", epoch, plain, 1.5),
+        Row(work, "the bare matrix products", measured, "over 60 %", rate > 0.6),
+    ]

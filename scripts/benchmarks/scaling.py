@@ -1,0 +1,44 @@
+"""The default `ccharts train` on V-LoS, up to a million users."""
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+from ccharts.cli.main import run as run_command
+from ccharts.training.run_folder import RunFolder
+from scripts.benchmarks.memory import in_fresh_process
+from scripts.benchmarks.timing import Row, duration
+
+SMALL, MEDIUM, LARGE = 2048, 10**5, 10**6
+
+
+def run() -> list[Row]:
+    seconds, gigabytes, scores = {}, {}, {}
+    for users in (SMALL, MEDIUM, LARGE):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds[users], gigabytes[users] = in_fresh_process(_train, users, folder)
+            metrics = RunFolder(Path(folder)).read_metrics()
+        scores[users] = metrics["continuity"], metrics["trustworthiness"]
+    work, ratio = "Default `train` on V-LoS, N = 10⁶", seconds[LARGE] / seconds[MEDIUM]
+    times = f"{ratio:.1f}× the time ({duration(seconds[LARGE])} against {duration(seconds[MEDIUM])})"
+    cost = f"{duration(seconds[LARGE])}, {gigabytes[LARGE]:.2f} GB"
+    quality = "CT / TW {:.4f} / {:.4f} against {:.4f} / {:.4f}".format(*scores[LARGE], *scores[SMALL])
+    no_worse = all(large >= small for large, small in zip(scores[LARGE], scores[SMALL], strict=True))
+    return [
+        Row(work, "N = 10⁵", times, "at most 12×", ratio <= 12),
+        Row(
+            work,
+            "a whole process",
+            cost,
+            "under 10 min and 4 GB",
+            seconds[LARGE] < 600 and gigabytes[LARGE] < 4,
+        ),
+        Row(work, f"N = {SMALL}", quality, "no worse", no_worse),
+    ]
+
+
+def _train(users: int, folder: str) -> None:
+    with contextlib.redirect_stdout(io.StringIO()):
+        if run_command(["train", f"data.users={users}", f"run_dir={folder}"]):
+            raise RuntimeError("The run failed.")

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from ccharts.data.batches import Batch
+from ccharts.data.dataset import CsiDataset
+from ccharts.features import R2M
+from ccharts.methods import Autoencoder
+
+
+def layers(network):
+    return [layer.out_features if isinstance(layer, nn.Linear) else type(layer).__name__ for layer in network]
+
+
+def test_has_the_ten_layers_of_the_paper(small_cell):
+    method = Autoencoder(R2M())
+    method.prepare(CsiDataset(small_cell))
+    assert layers(method.encoder) == [500, "Tanh", 100, "Tanh", 50, "Softplus", 20, "Tanh", 2]
+    assert layers(method.decoder) == [20, "ReLU", 50, "Softplus", 100, "Tanh", 500, "Tanh", 64]
+
+
+def test_loss_is_the_printed_formula_with_decay_on_layer_five(small_cell):
+    method, dataset, index = (
+        Autoencoder(R2M(), beta=0.7, pca_start=0),
+        CsiDataset(small_cell),
+        torch.arange(9),
+    )
+    method.prepare(dataset)
+    with torch.no_grad():
+        features = method.network_input(dataset.take(index))
+        error = (features - method.decoder(method.encoder(features))).double().numpy()
+        fifth = method.encoder[8].weight.double().numpy()
+        loss = method.loss(Batch(index, dataset.take(index))).item()
+    assert loss == pytest.approx(np.square(error).sum() / 18 + 0.35 * np.square(fifth).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_decoder_inverts_the_chart_in_the_unit_of_the_features(fit, small_cell, standardize):
+    method = Autoencoder(R2M(), standardize=standardize, batch_size=16, max_epochs=25)
+    chart = fit(method, small_cell)
+    features = method.dataset.map(method.features)
+    with torch.no_grad():
+        assert (method.inverse(torch.from_numpy(chart)) - features).square().mean() < 0.5 * features.var(
+            0
+        ).mean()

@@ -1,0 +1,51 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from ccharts import ChannelChart
+from ccharts.config.compose import options
+
+CASES = [("pca", "r2m"), ("autoencoder", "auto"), ("triplet", "r2m")]
+CASES += [("siamese", name) for name in options("features") if name not in ("auto", "r2m")]
+
+
+def real_parts(csi):
+    return np.stack([csi.real, csi.imag], -1).astype(np.float32)
+
+
+@pytest.mark.parametrize(("method", "features"), CASES)
+def test_onnx_places_as_predict_does(cli, small_cell, small_file, method, features):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    ChannelChart(method, features, settings={"trainer.max_epochs": 1}).fit(small_cell).save("model.pt")
+    printed = cli("export", "model=model.pt", "out=chart.onnx")
+    assert "[sample, snapshot=2, antenna=8, reim=2]" in printed.out
+    assert not printed.err
+    cli("predict", "model=model.pt", f"data.path={small_file}", "out=chart.npy")
+    expected, session = np.load("chart.npy"), onnxruntime.InferenceSession("chart.onnx")
+    for rows in (slice(None), slice(5, 6)):
+        (chart,) = session.run(None, {"csi": real_parts(small_cell.csi[rows, :, 0, :, 0])})
+        np.testing.assert_allclose(chart, expected[rows], atol=1e-3 * expected.std())
+
+
+def test_a_program_runs_without_this_package_and_keeps_metres(cli):
+    generator = np.random.default_rng(0)
+    csi = (generator.normal(size=(40, 2, 4, 16)) + 1j * generator.normal(size=(40, 2, 4, 16))) * 1e-9
+    anchors = [0, 1, 2], [[691_000, 5_334_000], [691_010, 5_334_000], [691_000, 5_334_020]]
+    front = ChannelChart(settings={"trainer.max_epochs": 1}).fit(csi, anchors=anchors)
+    front.save("model.pt")
+    cli("export", "model=model.pt", "out=chart.pt2")
+    torch.save(torch.from_numpy(real_parts(csi)), "csi.pt")
+    script = """import sys, torch
+sys.modules["ccharts"] = None
+torch.save(torch.export.load("chart.pt2").module()(torch.load("csi.pt")), "out.pt")"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    np.testing.assert_allclose(torch.load("out.pt").detach(), front.chart, atol=1e-2, rtol=0)
+
+
+def test_refuses_a_table_of_points_and_an_unknown_format(cli, small_cell):
+    ChannelChart("sammon").fit(small_cell).save("model.pt")
+    cli("export", "model=model.pt", "out=chart.onnx", fails="method=siamese")
+    cli("export", "model=model.pt", "out=chart.bin", fails=".pt2")

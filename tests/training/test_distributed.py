@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from ccharts import ChannelChart
+from ccharts.metrics import chart_metrics
+
+
+def check_run(folder, data):
+    chart = np.load(folder / "chart.npy")
+    np.testing.assert_allclose(chart, ChannelChart.load(folder).transform(data), atol=1e-5)
+    assert (
+        chart_metrics(data.positions, chart).items()
+        <= json.loads((folder / "metrics.json").read_text()).items()
+    )
+    return torch.load(folder / "checkpoints/last.ckpt", weights_only=True)
+
+
+def test_a_sweep_trains_every_network_method_in_two_processes(start_cli, small_cell, small_file, tmp_path):
+    jobs = (f"data.path={small_file}", "method=autoencoder,siamese,triplet,pca", "method.chart_dim=2")
+    process = start_cli("train", "-m", "trainer=ddp_cpu", "trainer.max_epochs=2", *jobs, "sweep_dir=sweep")
+    _, errors = process.communicate(timeout=280)
+    assert (process.returncode, errors) == (0, "")
+    assert [path.name for path in tmp_path.iterdir()] == ["sweep"]
+    checkpoints = [check_run(tmp_path / "sweep" / str(job), small_cell) for job in range(3)]
+    # 151 samples in batches of 128 take one process two steps, and two processes one.
+    assert checkpoints[0]["global_step"] == 1
+    trained = ChannelChart.load(tmp_path / "sweep/0").model.method.encoder[0].weight
+    assert (trained - checkpoints[0]["state_dict"]["encoder.0.weight"]).abs().max() < 0.01
+
+
+def test_ranks_started_from_outside_write_one_run(start_cli, small_cell, small_file, tmp_path):
+    torchrun = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--rdzv-backend=c10d"]
+    torchrun += ["--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
+    settings = (f"data.path={small_file}", "method=autoencoder", "trainer=ddp_cpu", "trainer.max_epochs=2")
+    process = start_cli("train", *settings, before=torchrun)
+    out, errors = process.communicate(timeout=200)
+    assert process.returncode == 0, errors
+    assert out.count("Done in") == 1
+    (folder,) = (tmp_path / "outputs").iterdir()
+    assert check_run(folder, small_cell)["global_step"] == 1
+
+
+@pytest.mark.gpu
+def test_ddp_on_all_gpus(cli, small_cell, small_file):
+    cli("train", f"data.path={small_file}", "trainer=ddp", "trainer.max_epochs=2", "run_dir=run")
+    assert check_run(Path("run"), small_cell)["global_step"] > 0
