@@ -25,6 +25,9 @@ a ring of antennas, or several panels stored as one, are regular only locally.""
 CALIBRATED = 0.1
 """Least regularity, on links that were not used to find them, at which phase offsets are believed."""
 
+RIVAL = 0.3
+"""On a line one set of offsets fits every direction. On a curve a second set explains this share or more."""
+
 ROW_BREAK = 0.6
 """The step from the end of one row to the start of the next agrees at most this well, relative to others."""
 
@@ -111,23 +114,24 @@ def find_columns(steps: Tensor) -> int:
     return best
 
 
-def step_errors(steps: Tensor) -> Tensor:
-    """Unit phasors [step] that all links of [link, step] share, up to one common factor."""
-    moment = steps.T @ steps.conj()
-    return torch.exp(1j * torch.linalg.eigh(moment.fill_diagonal_(0)).eigenvectors[:, -1].angle())
+def step_errors(steps: Tensor) -> tuple[Tensor, bool]:
+    """Unit phasors [step] that all links of [link, step] share up to a factor, and whether they are unique."""
+    values, vectors = torch.linalg.eigh((steps.T @ steps.conj()).fill_diagonal_(0))
+    return torch.exp(1j * vectors[:, -1].angle()), bool(values[-2] < RIVAL * values[-1])
 
 
 def calibrated_regularity(steps: Tensor) -> float:
     """The regularity of the later half of the links once the errors of the earlier half are taken out."""
     earlier, later = steps.tensor_split(2)
-    corrected = later * step_errors(earlier).conj()
+    errors, unique = step_errors(earlier)
+    corrected = later * errors.conj()
     # Steps that never change can be "calibrated" on any antennas, so they must also change together.
-    return min(regularity(corrected), regularity(corrected - corrected.mean(0)))
+    return min(regularity(corrected), regularity(corrected - corrected.mean(0))) if unique else 0.0
 
 
 def phase_offsets(steps: Tensor) -> Tensor:
     """[antenna] radians. A ramp across them only turns all directions; it puts end-fire where no one is."""
-    errors = step_errors(steps)
+    errors, _ = step_errors(steps)
     directions = (steps * errors.conj()).sum(1).angle().sort().values
     strays = len(directions) // 100 + 1
     gaps = (directions.roll(-strays) - directions).remainder(2 * torch.pi)

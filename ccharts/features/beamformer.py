@@ -31,12 +31,17 @@ def steering_matrix(antennas: int, oversampling: int) -> Tensor:
     return real_form(torch.exp(-1j * torch.pi * torch.arange(antennas)[:, None] * sines) / antennas**0.5)
 
 
+def phase(real: Tensor, imaginary: Tensor) -> Tensor:
+    """The angle in radians, and 0 at the origin also in ONNX, whose arctangent divides the two parts."""
+    return torch.atan2(imaginary, real.where(real != 0, TINY))
+
+
 def sharpen(spectrum: Tensor, sharpness: float) -> Tensor:
     """(S − mean S)₊ ^ sharpness with unit sum over the last two axes; uniform where S is flat.
 
     Taking off the mean removes the noise floor and the side lobes without knowing the noise.
     """
-    excess = (spectrum - spectrum.mean((-1, -2), keepdim=True)).clamp_min(0) + TINY
+    excess = (spectrum - spectrum.mean((-1, -2), keepdim=True)).clamp_min(TINY)
     weights = (excess / excess.amax((-1, -2), keepdim=True)) ** sharpness
     return weights / weights.sum((-1, -2), keepdim=True)
 

@@ -5,6 +5,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from ccharts.features.beamformer import phase
 from ccharts.fitted import FittedModule
 
 UNWRAPPED = 0.7
@@ -59,4 +60,4 @@ class MeanDelay(FittedModule):
         """[batch, snapshot, array, antenna, subcarrier, 2] → [batch, array]."""
         x, y = subcarrier_correlation(csi, self.lag).unbind(-1)
         cosine, sine = self.reference.unbind(-1)
-        return torch.atan2(y * cosine - x * sine, x * cosine + y * sine + TINY)
+        return phase(x * cosine + y * sine, y * cosine - x * sine)

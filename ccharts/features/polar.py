@@ -8,14 +8,12 @@ from torch import Tensor
 from ccharts.data.dataset import CsiDataset
 from ccharts.errors import UserError, check_number
 from ccharts.features.base import Features
-from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, beam_sines, sharpen
+from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, beam_sines, phase, sharpen
 from ccharts.features.mean_delay import MeanDelay, lag_correlations
 from ccharts.features.ranging import Ranging
 
 SECOND_AXIS = 0.25
 """An axis of the array is a direction of the chart if the data fill this share of the other axis's beams."""
-
-TINY = 1e-30
 
 
 def sine_moments(beams: int) -> Tensor:
@@ -31,7 +29,7 @@ def mean_sine(weights: Tensor, moments: Tensor) -> Tensor:
     wrap, and there the circular mean jumps. The concentration blends it with the plain mean.
     """
     cosine, sine, plain = (weights @ moments).unbind(-1)
-    circular = torch.atan2(sine, cosine + TINY) / torch.pi
+    circular = phase(cosine, sine) / torch.pi
     return plain + (cosine.square() + sine.square()) ** 0.25 * (circular - plain)
 
 
