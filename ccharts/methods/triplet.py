@@ -39,7 +39,7 @@ class Triplet(PairNetwork):
         window: float | None = None,
         chart_dim: int = 2,
         batch_size: int = 128,
-        learning_rate: float = 1e-2,
+        learning_rate: float = 3e-3,
         max_epochs: int = 10,
         seed: int = 0,
     ) -> None:

@@ -6,5 +6,5 @@ _target_: ccharts.methods.Triplet
 window: null  # seconds within which samples count as near; null: as long as the features stay alike
 chart_dim: 2
 batch_size: 128  # anchors; each is compared with as many far samples
-learning_rate: 1.0e-2
+learning_rate: 3.0e-3
 max_epochs: 10  # of eight passes over the data each, but 20 to 400 steps
