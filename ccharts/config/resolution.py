@@ -18,19 +18,20 @@ def chosen_settings(choice: Choice) -> Settings:
 
 
 def needs_choice(config: Settings) -> bool:
-    return any(config[group]["name"] == "auto" for group in ("features", "method"))
+    """Whether the rule has a say. It never chooses the paper's features, so it has none over those."""
+    open_groups = [group for group in METHOD_GROUPS if config[group] and config[group]["name"] == "auto"]
+    return bool(open_groups) and config["features"]["name"] != "r2m"
 
 
 def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
     """`config` without `auto`. Keys that the user set on an `auto` group carry over.
 
-    Features that the user chose are compared by Euclidean distance unless a dissimilarity is chosen too:
-    the rule's own dissimilarity might not look at them.
+    The rest of the rule's choice goes with its features. Other features get plain Euclidean distances.
     """
     plain = compose("train", ["features=r2m", "dissimilarity=euclidean", "method=siamese"])
     chosen = plain if choice is None else chosen_settings(choice)
-    if config["features"]["name"] != "auto":
-        chosen["dissimilarity"] = plain["dissimilarity"]
+    if config["features"]["name"] not in ("auto", chosen["features"]["name"]):
+        chosen = plain
     untouched, resolved = compose("train"), dict(config)
     for group in METHOD_GROUPS:
         if config[group] and config[group]["name"] == "auto":
@@ -45,7 +46,7 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
                 "or use sammon, sammon_plus or siamese."
             )
         resolved["dissimilarity"] = None
-    if choice is not None and needs_choice(config):
+    if choice is not None and chosen is not plain and needs_choice(config):
         names = " ".join(f"{group}={resolved[group]['name']}" for group in METHOD_GROUPS if resolved[group])
         resolved["auto"] = f"{names} ({choice.reason})"
         logger.info(f"auto chose {resolved['auto']}")

@@ -10,6 +10,7 @@ from torch import Tensor
 from ccharts.data.dataset import CsiDataset
 from ccharts.errors import check_choice, check_number
 from ccharts.features.base import Features
+from ccharts.features.beamformer import Beamformer
 from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
 
 TRANSFORMS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
@@ -30,7 +31,7 @@ class R2M(Features):
 
     Args:
         averaging: `moment` averages h hᴴ over the snapshots. `coherent` averages h first, which removes more
-            noise but needs a phase that is stable over the snapshots.
+            noise but needs a phase that is stable over the snapshots. `auto` is coherent if it proves so.
         sigma: the path-loss exponent that the scaling assumes; `inf` discards the received power.
         domain: `antenna`, or `angular` for D H Dᴴ with the unitary DFT D (2-D for a planar array).
         transform: `complex`, `real`, `imaginary`, `angle` or `absolute`, applied to each entry.
@@ -40,16 +41,17 @@ class R2M(Features):
 
     def __init__(
         self,
-        averaging: str = "moment",
+        averaging: str = "auto",
         sigma: float = 16.0,
         domain: str = "angular",
         transform: str = "absolute",
     ) -> None:
         super().__init__()
-        check_choice("features.averaging", averaging, ("moment", "coherent"))
+        check_choice("features.averaging", averaging, ("auto", "moment", "coherent"))
         check_number("features.sigma", sigma, 0, inclusive=False, finite=False)
         check_choice("features.domain", domain, ("antenna", "angular"))
         check_choice("features.transform", transform, TRANSFORMS)
+        self.averaging = averaging
         self.coherent = averaging == "coherent"
         self.sigma = float(sigma)
         self.angular = domain == "angular"
@@ -60,6 +62,8 @@ class R2M(Features):
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         shape = dataset.shape
+        if self.averaging == "auto":
+            self.coherent = Beamformer(1, "auto").fit(dataset, self.gain).coherent
         self.one_vector = self.coherent and shape.arrays == shape.subcarriers == 1
         dft = torch.kron(dft_matrix(shape.rows), dft_matrix(shape.antennas // shape.rows))
         self.beams = real_form(dft).to(dataset.device)

@@ -89,3 +89,11 @@ def test_an_array_that_received_nothing_gives_zeros():
 def test_refuses_bad_settings(settings):
     with pytest.raises(UserError, match=next(iter(settings))):
         R2M(**settings)
+
+
+@pytest.mark.parametrize("stable", [True, False])
+def test_auto_averages_coherently_only_where_the_phase_is_stable(small_cell, stable):
+    turns = np.random.default_rng(0).random((*small_cell.csi.shape[:2], 1, 1, 1))
+    csi = small_cell.csi if stable else (small_cell.csi * np.exp(2j * np.pi * turns)).astype(np.complex64)
+    expected, _ = features_of(csi, averaging="coherent" if stable else "moment")
+    np.testing.assert_array_equal(features_of(csi)[0], expected)
