@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ccharts.data.axes import format_axes, parse_axes
-from ccharts.data.conversion import Piece, check_csi, gather_csi, has_negatives
 from ccharts.data.csi_data import CsiData, CsiShape
-from ccharts.data.entries import LoadedEntry
-from ccharts.data.inference import OWN_LAYOUTS, Clues, infer_layout, named_layout
-from ccharts.data.labels import Label, number_tracks, shared_counts
-from ccharts.data.thinning import Thinning
+from ccharts.data.reading.axes import format_axes, parse_axes
+from ccharts.data.reading.conversion import Piece, check_csi, gather_csi, has_negatives
+from ccharts.data.reading.entries import LoadedEntry
+from ccharts.data.reading.inference import OWN_LAYOUTS, Clues, infer_layout, named_layout
+from ccharts.data.reading.labels import Label, number_tracks, shared_counts
+from ccharts.data.reading.thinning import Thinning
 from ccharts.errors import UserError
 
 logger = logging.getLogger(__name__)

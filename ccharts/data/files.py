@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ccharts.data.conversion import Piece, gather_csi
 from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
-from ccharts.data.labels import number_tracks
-from ccharts.data.options import Paths, ReadOptions
-from ccharts.data.sources import Plan, open_sources, plan_reading
-from ccharts.data.thinning import Thinning
+from ccharts.data.reading.conversion import Piece, gather_csi
+from ccharts.data.reading.labels import number_tracks
+from ccharts.data.reading.options import Paths, ReadOptions
+from ccharts.data.reading.sources import Plan, open_sources, plan_reading
+from ccharts.data.reading.thinning import Thinning
 from ccharts.errors import UserError
 
 logger = logging.getLogger(__name__)

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ccharts.data.axes import format_axes
-from ccharts.data.entries import Contents
 from ccharts.data.files import check_options, read_planned
-from ccharts.data.labels import ROLES
-from ccharts.data.memory import format_bytes
 from ccharts.data.oddities import describe_csi, describe_positions, describe_tracks
-from ccharts.data.options import Paths
-from ccharts.data.sources import Plan, Sources, open_sources, plan_reading
+from ccharts.data.reading.axes import format_axes
+from ccharts.data.reading.entries import Contents
+from ccharts.data.reading.labels import ROLES
+from ccharts.data.reading.memory import format_bytes
+from ccharts.data.reading.options import Paths
+from ccharts.data.reading.sources import Plan, Sources, open_sources, plan_reading
 from ccharts.errors import UserError
 
 MAX_LISTED_FILES = 3

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ccharts.data.entries import Contents
-from ccharts.data.keys import find_usual, role_of
-from ccharts.data.labels import find_coordinates, make_label, unit_scale
-from ccharts.data.options import METRES, PathLike
-from ccharts.data.paths import one_file
 from ccharts.data.readers import open_file
+from ccharts.data.reading.entries import Contents
+from ccharts.data.reading.keys import find_usual, role_of
+from ccharts.data.reading.labels import find_coordinates, make_label, unit_scale
+from ccharts.data.reading.options import METRES, PathLike
+from ccharts.data.reading.paths import one_file
 from ccharts.errors import UserError, check_choice
 
 MAX_SPATIAL_AXES = 3

@@ -15,11 +15,12 @@ import torch
 from omegaconf import OmegaConf
 from scipy.io import savemat
 
-from ccharts.data import blocks, memory
+from ccharts.data import blocks
 from ccharts.data.csi_data import CsiShape
 from ccharts.data.files import read_csi
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import npy
+from ccharts.data.reading import memory
+from ccharts.data.reading.options import ReadOptions
 from ccharts.errors import UserError
 
 RNG = np.random.default_rng(0)

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ccharts.data.entries import Contents, decoding
-from ccharts.data.options import ReadOptions
+from ccharts.data.reading.entries import Contents, decoding
+from ccharts.data.reading.options import ReadOptions
 from ccharts.errors import UserError
 
 HEAD_BYTES = 4096

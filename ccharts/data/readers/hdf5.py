@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ccharts.data.blocks import BLOCK_BYTES, rows_per_block
-from ccharts.data.entries import Contents, Entry, LoadedEntry, along, check_claim, decoding, unusable
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import Format
+from ccharts.data.reading.entries import Contents, Entry, LoadedEntry, along, check_claim, decoding, unusable
+from ccharts.data.reading.options import ReadOptions
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SIGNATURE_OFFSETS = (0, 512, 1024, 2048)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ccharts.data.entries import Contents, Entry, LoadedEntry, check_claim, decoding, unusable
-from ccharts.data.memory import check_fits_memory
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import Format
+from ccharts.data.reading.entries import Contents, Entry, LoadedEntry, check_claim, decoding, unusable
+from ccharts.data.reading.memory import check_fits_memory
+from ccharts.data.reading.options import ReadOptions
 
 NOT_PLAIN = "is a cell, a sparse matrix or an object; save it as a plain array"
 COMPLEX_DOUBLE_BYTES = 16

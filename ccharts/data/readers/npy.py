@@ -9,9 +9,18 @@ from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
-from ccharts.data.entries import UNNAMED, Contents, Entry, along, check_claim, damaged, decoding, unusable
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import Format
+from ccharts.data.reading.entries import (
+    UNNAMED,
+    Contents,
+    Entry,
+    along,
+    check_claim,
+    damaged,
+    decoding,
+    unusable,
+)
+from ccharts.data.reading.options import ReadOptions
 from ccharts.errors import UserError
 
 MAP_BYTES = 2**26

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ccharts.data.entries import Contents, Entry, along, check_claim, decoding, unusable
-from ccharts.data.memory import check_fits_memory
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import Format, npy
+from ccharts.data.reading.entries import Contents, Entry, along, check_claim, decoding, unusable
+from ccharts.data.reading.memory import check_fits_memory
+from ccharts.data.reading.options import ReadOptions
 
 LOCAL_HEADER = struct.Struct("<26xHH")
 """What a zip archive puts before a member, up to the lengths of its name and of its extra field."""

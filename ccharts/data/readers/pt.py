@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ccharts.data.arrays import as_numpy
-from ccharts.data.entries import UNNAMED, Contents, Entry, LoadedEntry, check_claim, decoding
-from ccharts.data.options import ReadOptions
 from ccharts.data.readers import Format, npy
+from ccharts.data.reading.entries import UNNAMED, Contents, Entry, LoadedEntry, check_claim, decoding
+from ccharts.data.reading.options import ReadOptions
 from ccharts.errors import UserError
 
 LEGACY_MAGIC = b"\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19"

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccharts.data.cells import CellError, decimal_mark, is_missing, is_value, parse_column, tidy
-from ccharts.data.entries import UNNAMED, Contents, Entry, LoadedEntry
-from ccharts.data.keys import role_of, split_unit
-from ccharts.data.memory import format_bytes
-from ccharts.data.options import METRES, SECONDS, ReadOptions
 from ccharts.data.readers import Format
-from ccharts.data.text import decode_text
+from ccharts.data.reading.cells import CellError, decimal_mark, is_missing, is_value, parse_column, tidy
+from ccharts.data.reading.entries import UNNAMED, Contents, Entry, LoadedEntry
+from ccharts.data.reading.keys import role_of, split_unit
+from ccharts.data.reading.memory import format_bytes
+from ccharts.data.reading.options import METRES, SECONDS, ReadOptions
+from ccharts.data.reading.text import decode_text
 from ccharts.errors import UserError
 
 MAX_TABLE_BYTES = 2**28

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ccharts.data.calibration import NO_ANTENNA, read_assignments, read_corrections
-from ccharts.data.entries import Contents, Entry, decoding
-from ccharts.data.options import ReadOptions
-from ccharts.data.paths import one_file
 from ccharts.data.readers import Format
-from ccharts.data.records import (
+from ccharts.data.reading.calibration import NO_ANTENNA, read_assignments, read_corrections
+from ccharts.data.reading.entries import Contents, Entry, decoding
+from ccharts.data.reading.options import ReadOptions
+from ccharts.data.reading.paths import one_file
+from ccharts.data.reading.records import (
     feature_array,
     feature_bytes,
     index_records,

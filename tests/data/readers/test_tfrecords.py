@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ccharts.data.files import read_csi
-from ccharts.data.records import parse_tensor
+from ccharts.data.reading.records import parse_tensor
 from ccharts.errors import UserError
 
 TYPES = {"float32": 1, "float64": 2, "int32": 3, "int16": 5, "complex64": 8, "int64": 9, "complex128": 18}

@@ -2,8 +2,8 @@
 
 import re
 
-from ccharts.data.entries import Contents
-from ccharts.data.options import METRES, SECONDS
+from ccharts.data.reading.entries import Contents
+from ccharts.data.reading.options import METRES, SECONDS
 from ccharts.errors import UserError
 
 USUAL_NAMES = {

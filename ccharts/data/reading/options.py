@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ccharts.data.axes import parse_axes
-from ccharts.data.thinning import Thinning
+from ccharts.data.reading.axes import parse_axes
+from ccharts.data.reading.thinning import Thinning
 from ccharts.errors import UserError, check_choice
 
 PathLike = str | os.PathLike[str]

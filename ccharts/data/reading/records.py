@@ -9,7 +9,7 @@ from typing import IO, Any
 import google_crc32c
 import numpy as np
 
-from ccharts.data.entries import check_claim, damaged
+from ccharts.data.reading.entries import check_claim, damaged
 
 HEADER = struct.Struct("<QI")
 """A record is its length, the checksum of the length, the payload, and the checksum of the payload."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ccharts.data.blocks import rows_per_block
-from ccharts.data.memory import check_fits_memory, format_bytes
+from ccharts.data.reading.memory import check_fits_memory, format_bytes
 from ccharts.errors import UserError
 
 UNNAMED = "array"

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ccharts.data.axes import Layout, format_axes, parse_axes
-from ccharts.data.conversion import check_csi, has_negatives
 from ccharts.data.csi_data import CsiShape
-from ccharts.data.entries import UNNAMED, Contents
-from ccharts.data.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout
-from ccharts.data.keys import find_csi, find_usual, match_keys, role_of, split_unit
-from ccharts.data.labels import ROLES, Label, find_label, shared_counts
-from ccharts.data.options import Paths, ReadOptions
-from ccharts.data.paths import as_list, expand, one_file
 from ccharts.data.readers import csi_suffixes, open_file
 from ccharts.data.readers.npy import stack_files
+from ccharts.data.reading.axes import Layout, format_axes, parse_axes
+from ccharts.data.reading.conversion import check_csi, has_negatives
+from ccharts.data.reading.entries import UNNAMED, Contents
+from ccharts.data.reading.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout
+from ccharts.data.reading.keys import find_csi, find_usual, match_keys, role_of, split_unit
+from ccharts.data.reading.labels import ROLES, Label, find_label, shared_counts
+from ccharts.data.reading.options import Paths, ReadOptions
+from ccharts.data.reading.paths import as_list, expand, one_file
 from ccharts.errors import UserError
 
 

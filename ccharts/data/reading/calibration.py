@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ccharts.data.entries import decoding
-from ccharts.data.text import decode_text
+from ccharts.data.reading.entries import decoding
+from ccharts.data.reading.text import decode_text
 from ccharts.errors import UserError
 
 NO_ANTENNA = -1

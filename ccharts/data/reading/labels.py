@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccharts.data.csi_data import NO_TRACK
-from ccharts.data.entries import Contents, Entry
-from ccharts.data.keys import find_named, find_usual, role_of, split_unit
-from ccharts.data.options import METRES, SECONDS
+from ccharts.data.reading.entries import Contents, Entry
+from ccharts.data.reading.keys import find_named, find_usual, role_of, split_unit
+from ccharts.data.reading.options import METRES, SECONDS
 from ccharts.errors import UserError
 
 logger = logging.getLogger(__name__)

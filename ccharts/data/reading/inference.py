@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
-from ccharts.data.axes import Layout, format_axes, name_axes
 from ccharts.data.csi_data import CsiShape
-from ccharts.data.thinning import Thinning
+from ccharts.data.reading.axes import Layout, format_axes, name_axes
+from ccharts.data.reading.thinning import Thinning
 from ccharts.errors import UserError
 
 OWN_LAYOUTS = (

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from ccharts.data.axes import Layout
-from ccharts.data.entries import Entry
-from ccharts.data.memory import allocate_csi
-from ccharts.data.thinning import Thinning
+from ccharts.data.reading.axes import Layout
+from ccharts.data.reading.entries import Entry
+from ccharts.data.reading.memory import allocate_csi
+from ccharts.data.reading.thinning import Thinning
 from ccharts.errors import UserError
 
 PROGRESS_DELAY = 1.0

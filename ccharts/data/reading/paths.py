@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from ccharts.data.entries import decoding
-from ccharts.data.options import PathLike, Paths
+from ccharts.data.reading.entries import decoding
+from ccharts.data.reading.options import PathLike, Paths
 from ccharts.errors import UserError
 
 

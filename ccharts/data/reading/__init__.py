@@ -1,0 +1,1 @@
+"""What all formats share: finding the keys, settling the axes, thinning and converting."""
