@@ -12,7 +12,7 @@ from ccharts.features.base import Features
 from ccharts.features.directions import Directions
 from ccharts.features.unit_vectors import TINY, squared_overlaps
 
-LANDMARKS_PER_STEP = 20
+LANDMARKS_PER_STEP = 10
 """A random walk covers an area in proportion to its steps, so steps in proportion to the landmarks cover a
 fixed share of the scene."""
 

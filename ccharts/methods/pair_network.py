@@ -63,6 +63,12 @@ class PairNetwork(NetworkMethod):
         steps = math.ceil(PASSES_PER_EPOCH * len(self.dataset) / self.batch_size)
         return min(max(steps, EPOCH_STEPS[0]), EPOCH_STEPS[1])
 
+    @property
+    def planned_epochs(self) -> int:
+        """The Trainer's number of epochs, or the method's own if the Trainer sets no limit."""
+        epochs = self.trainer.max_epochs
+        return epochs if epochs is not None and epochs > 0 else self.max_epochs
+
     def deal(self, count: int, size: int, generator: torch.Generator) -> Tensor:
         """This rank's draws from range(count) for an epoch: [step, at most `size`].
 
@@ -84,13 +90,13 @@ class PairNetwork(NetworkMethod):
         return IndexBatches(self.draw_epoch, self.steps_per_epoch(), self.dataset.device)
 
     def encode(self, batch: Batch) -> Tensor:
-        """The batch's points, float32 [batch, D'], in multiples of `unit` and before the exact centring."""
+        """The encoder's float32 output for the batch, in multiples of `unit` and before the centring."""
         if self._inputs is None or batch.csi.numel():
             return self.encoder(self.network_input(batch.csi)).float()
         return self.encoder(self._inputs[batch.index]).float()
 
     def forward(self, csi: Tensor) -> Tensor:
-        return (super().forward(csi) - self.centre) * self.unit
+        return (super().forward(csi)[:, : self.chart_dim] - self.centre) * self.unit
 
     @torch.no_grad()
     def on_train_epoch_end(self) -> None:
@@ -100,4 +106,4 @@ class PairNetwork(NetworkMethod):
             points = self.dataset.map(super().forward, self.dataset.spread(FIT_SAMPLES))
         else:
             points = torch.cat([self.encoder(part) for part in self._inputs.split(FIT_SAMPLES)])
-        self.centre = points.float().mean(0)
+        self.centre = points[:, : self.chart_dim].float().mean(0)

@@ -100,8 +100,7 @@ class Siamese(PairNetwork):
 
     @property
     def _follows_guide(self) -> bool:
-        epochs = self.trainer.max_epochs or -1
-        return self.current_epoch < int(GUIDED_SHARE * (self.max_epochs if epochs < 0 else epochs) + 0.9)
+        return self.current_epoch < GUIDED_SHARE * self.planned_epochs
 
     def draw_epoch(self) -> Sequence[Tensor]:
         generator = self.epoch_generator(per_rank=False)

@@ -21,12 +21,19 @@ PROBES = 512
 NEAR_SHARE = 0.75
 """The automatic window ends where features differ by this share of what unrelated samples do."""
 
+SPARE_DIMENSIONS = 2
+SQUEEZE = (0.002, 0.2)
+"""The weight on the spare coordinates at the start of training and halfway through it."""
+
 
 class Triplet(PairNetwork):
     """Mean of max(0, ‖z − z_near‖ − ‖z − z_far‖ + 1) (Ferrand et al., arXiv 2005.12242).
 
     The near sample lies within `window` seconds of the anchor, on the same unbroken stretch of a track. The
     far samples come from all the data, and each serves every anchor of its batch.
+
+    In the first half of training the points have two spare coordinates, under a growing penalty on their
+    squares. A twist that would be stuck in the chart's own dimension can undo itself through them.
 
     Args:
         window: seconds (rows, for tracks without time); by default, how long the features stay alike.
@@ -79,6 +86,9 @@ class Triplet(PairNetwork):
                 break
         return window
 
+    def build_networks(self, feature_count: int) -> None:
+        self.encoder = self.architecture.encoder(feature_count, self.chart_dim + SPARE_DIMENSIONS)
+
     def draw_epoch(self) -> Sequence[Tensor]:
         anchors = self.deal(len(self._samples), self.batch_size, self.epoch_generator(per_rank=False))
         own = self.epoch_generator(per_rank=True)
@@ -89,5 +99,11 @@ class Triplet(PairNetwork):
         return torch.cat([self._samples[anchors], self._samples[near], far], 1).unbind()
 
     def loss(self, batch: Batch) -> Tensor:
-        anchors, near, far = self.encode(batch).chunk(3)
-        return triplet_loss(anchors, near, far)
+        points = self.encode(batch)
+        squeezed = 2 * self.trainer.global_step / (self.planned_epochs * self.steps_per_epoch())
+        if squeezed >= 1:
+            anchors, near, far = points[:, : self.chart_dim].chunk(3)
+            return triplet_loss(anchors, near, far)
+        anchors, near, far = points.chunk(3)
+        weight = SQUEEZE[0] ** (1 - squeezed) * SQUEEZE[1] ** squeezed
+        return triplet_loss(anchors, near, far) + weight * points[:, self.chart_dim :].square().sum(1).mean()

@@ -16,7 +16,7 @@ from tests.multipath import Coordinates, at_points, walk
 def test_charts_a_walk_from_its_timestamps_in_any_row_order(fit):
     data = walk().select(np.random.default_rng(0).permutation(400))
     chart = fit(Triplet(BeamDelay()), data)
-    assert trustworthiness(data.positions, chart, n_neighbors=20) > 0.95
+    assert trustworthiness(data.positions, chart, n_neighbors=20) > 0.98
 
 
 def test_near_samples_are_those_within_the_window_on_the_same_stretch():
