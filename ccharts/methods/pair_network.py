@@ -35,7 +35,10 @@ class IndexBatches:
 
     def __iter__(self) -> Iterator[Batch]:
         no_csi = torch.empty(0, device=self.device)
-        return (Batch(index, no_csi) for index in torch.stack(list(self.draw_epoch())).to(self.device))
+        # A generator, so that the draw waits for the first step: on resuming, Lightning asks for the
+        # iterator before it restores the epoch.
+        for index in torch.stack(list(self.draw_epoch())).to(self.device):
+            yield Batch(index, no_csi)
 
 
 class PairNetwork(NetworkMethod):
