@@ -20,12 +20,12 @@ NETWORKS = ("autoencoder", "siamese", "triplet")
 
 
 def wideband_cell() -> CsiData:
-    cell = simulate_line_of_sight(users=40, antennas=4)
+    cell = simulate_line_of_sight(users=60, antennas=4)
     assert cell.positions is not None
     delay = np.linalg.norm(cell.positions, axis=1) / 2000
     tones = np.exp(-2j * np.pi * np.outer(delay, np.arange(8)))[:, None, None, None]
     return add_noise(
-        replace(cell, csi=(cell.csi * tones).astype(np.complex64), time=np.arange(40.0), track=None), 20, 1, 0
+        replace(cell, csi=(cell.csi * tones).astype(np.complex64), time=np.arange(60.0), track=None), 20, 1, 0
     )
 
 

@@ -31,6 +31,9 @@ class Batches:
     Args:
         draw_epoch: gives the present epoch's sample indices, one tensor [batch] per step, and its noise seed.
         steps: how many tensors `draw_epoch` gives.
+
+    Attributes:
+        with_csi: set to False by a method that needs the indices alone; each batch's CSI is then empty.
     """
 
     def __init__(
@@ -44,11 +47,13 @@ class Batches:
         self.draw_epoch = draw_epoch
         self.steps = steps
         self.fresh_noise = fresh_noise
+        self.with_csi = True
 
     def __len__(self) -> int:
         return self.steps
 
     def __iter__(self) -> Iterator[Batch]:
+        # This must stay a generator: on resuming, Lightning asks for the iterator before it restores the epoch.
         indices, noise_seed = self.draw_epoch()
         source = self.dataset if self.fresh_noise is None else self.fresh_noise.clean
         sizes = [len(index) for index in indices]
@@ -59,7 +64,7 @@ class Batches:
             None if self.fresh_noise is None else torch.Generator(source.device).manual_seed(noise_seed)
         )
         for index, stored_index in zip(on_device.split(sizes), at_storage.split(sizes), strict=True):
-            csi = source.take(stored_index)
+            csi = source.take(stored_index) if self.with_csi else torch.empty(0, device=source.device)
             if self.fresh_noise is not None:
                 shape = (len(csi), self.dataset.shape.snapshots, *csi.shape[2:])
                 noise = torch.randn(shape, generator=generator, device=csi.device)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
+from ccharts.errors import UserError
 from ccharts.features.base import Features
 
 if TYPE_CHECKING:
@@ -38,6 +39,13 @@ class Pairwise(ABC):
         """The whole matrix [S, S] of `samples` [S], with little memory besides."""
         block = self.against(samples)
         return torch.cat([block(rows) for rows in samples.split(BLOCK_ROWS)])
+
+    def mean(self, samples: Tensor) -> Tensor:
+        """The mean dissimilarity between different `samples` [S]: the unit in which a method works."""
+        mean = self.among(samples).sum() / (len(samples) * (len(samples) - 1))
+        if not 0 < mean < torch.inf:
+            raise UserError("The samples do not differ under these features and dissimilarity; try others.")
+        return mean
 
 
 class DirectPairwise(Pairwise):

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from ccharts.distances.blocks import BLOCK_ROWS, Pairwise
+from ccharts.distances.interpolation import nearest_weights
 
 ANCHORS = 6
 
@@ -36,11 +37,7 @@ class LandmarkPairwise(Pairwise):
         self.spread = geodesics.new_empty(size)
         to_landmarks = direct.against(landmarks)
         for rows in torch.arange(size, device=landmarks.device).split(BLOCK_ROWS):
-            nearest, anchors = to_landmarks(rows).topk(count + 1, largest=False)
-            # Weights (1/d − 1/R)² fall to 0 at the first landmark left out, and put a landmark on itself.
-            relative = (nearest[:, :-1] / nearest[:, -1:].clamp_min(1e-30)).clamp_min(1e-9)
-            weights = (1 / relative - 1).square() + 1e-12
-            anchors, weights = anchors[:, :-1], weights / weights.sum(1, keepdim=True)
+            anchors, weights = nearest_weights(to_landmarks(rows), count)
             among_anchors = self.squared[anchors[:, :, None], anchors[:, None, :]]
             self.anchors[rows], self.weights[rows] = anchors, weights
             self.spread[rows] = (weights[:, :, None] * among_anchors * weights[:, None, :]).sum((1, 2)) / 2

@@ -52,6 +52,10 @@ class Features(FittedModule, ABC):
         """Whether each feature vector is the flattened outer product a aᵀ of a short real vector."""
         return False
 
+    def mirror(self) -> Tensor | None:
+        """[feature]: for each feature, the first one that always equals it. None if none repeat."""
+        return None
+
     def compact(self, csi: Tensor) -> Tensor:
         """The short vectors a [batch, √feature] if `rank_one`, else the features themselves."""
         return self(csi)

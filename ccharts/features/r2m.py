@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -57,11 +57,13 @@ class R2M(Features):
         self.angular = domain == "angular"
         self.transform = transform
         self.one_vector = False
+        self.arrays = 1
         self.register_buffer("beams", torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         shape = dataset.shape
+        self.arrays = shape.arrays
         if self.averaging == "auto":
             self.coherent = Beamformer(1, "auto").fit(dataset, self.gain).coherent
         self.one_vector = self.coherent and shape.arrays == shape.subcarriers == 1
@@ -69,15 +71,22 @@ class R2M(Features):
         self.beams = real_form(dft).to(dataset.device)
         return self
 
-    def get_extra_state(self) -> dict[str, bool]:
-        return {"coherent": self.coherent, "one_vector": self.one_vector}
+    def get_extra_state(self) -> dict[str, Any]:
+        return {"coherent": self.coherent, "one_vector": self.one_vector, "arrays": self.arrays}
 
-    def set_extra_state(self, state: dict[str, bool]) -> None:
-        self.coherent, self.one_vector = state["coherent"], state["one_vector"]
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        self.coherent, self.one_vector, self.arrays = state["coherent"], state["one_vector"], state["arrays"]
 
     @property
     def rank_one(self) -> bool:
         return self.one_vector and self.transform == "absolute"
+
+    def mirror(self) -> Tensor | None:
+        if self.transform not in ("real", "absolute"):
+            return None
+        size = len(self.beams) // 2
+        entries = torch.arange(self.arrays * size * size, device=self.beams.device).view(-1, size, size)
+        return torch.minimum(entries, entries.mT).flatten()
 
     def compact(self, csi: Tensor) -> Tensor:
         if not self.rank_one:

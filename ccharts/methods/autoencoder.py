@@ -66,6 +66,10 @@ class Autoencoder(NetworkMethod):
         super().prepare(dataset)
         if self.pca_start:
             _, directions, _ = principal_components(dataset, self.features, self.chart_dim, FIT_SAMPLES)
+            if len(self.distinct):
+                directions = directions.new_zeros(len(self.distinct), self.chart_dim).index_add_(
+                    0, self.copy_of, directions
+                )
             directions = directions / self.feature_scale.reshape(-1, 1)
             scores = dataset.map(
                 lambda csi: self.network_input(csi) @ directions, dataset.spread(FIT_SAMPLES)
@@ -87,4 +91,4 @@ class Autoencoder(NetworkMethod):
         return error / (2 * len(features)) + self.beta / 2 * decay
 
     def inverse(self, chart: Tensor) -> Tensor:
-        return self.decoder(chart) / self.feature_scale + self.feature_mean
+        return self.features_from(self.decoder(chart))

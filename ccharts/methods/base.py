@@ -50,12 +50,16 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         assert self._dataset is not None, "the method has not been prepared"
         return self._dataset
 
+    @dataset.setter
+    def dataset(self, dataset: CsiDataset) -> None:
+        self._dataset = dataset
+
     def check(self, dataset: CsiDataset, processes: int) -> None:
         """Refuse, before any work, data or a number of processes that the method cannot handle."""
 
     def prepare(self, dataset: CsiDataset) -> None:
         """All that comes before the first step. Subclasses call this first: it fits the features."""
-        self._dataset = dataset
+        self.dataset = dataset
         self.to(dataset.device)
         self.features.fit(dataset)
 
@@ -66,8 +70,7 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         if not isinstance(dataset, CsiDataset):
             raise UserError("Train with trainer.fit(method, datamodule=CsiDataModule(data)).")
         self.check(dataset, self.trainer.world_size)
-        if self._dataset is not dataset:
-            self.prepare(dataset)
+        self.prepare(dataset)
 
     def training_batches(self, fresh_noise: FreshNoise | None) -> Any:
         """What the DataModule hands to the Trainer. By default one step per epoch, on all the data."""

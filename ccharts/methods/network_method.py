@@ -33,6 +33,8 @@ class NetworkMethod(ChartingMethod):
 
     trains_in_batches = True
 
+    distinct: Tensor
+    copy_of: Tensor
     feature_mean: Tensor
     feature_scale: Tensor
     encoder: nn.Sequential
@@ -57,6 +59,8 @@ class NetworkMethod(ChartingMethod):
         )
         self.batch_size = batch_size
         self.learning_rate = learning_rate
+        self.register_buffer("distinct", torch.empty(0, dtype=torch.long))
+        self.register_buffer("copy_of", torch.empty(0, dtype=torch.long))
         self.register_buffer("feature_mean", torch.empty(0))
         self.register_buffer("feature_scale", torch.ones(()))
         self.total_steps = 1
@@ -72,15 +76,17 @@ class NetworkMethod(ChartingMethod):
 
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
+        copies = torch.ones((), device=dataset.device)
+        if (mirror := self.features.mirror()) is not None:
+            self.distinct, self.copy_of, copies = mirror.unique(return_inverse=True, return_counts=True)
         index = dataset.spread(FIT_SAMPLES)
-        mean = sum(self.features(csi).double().sum(0) for csi in dataset.blocks(index)) / len(index)
-        self.feature_mean = torch.as_tensor(mean).float()
-        squares = sum(
-            (self.features(csi) - self.feature_mean).square().sum(0) for csi in dataset.blocks(index)
-        )
-        variance = torch.as_tensor(squares) / len(index)
+        total = sum(self._distinct_features(csi).double().sum(0) for csi in dataset.blocks(index))
+        self.feature_mean = torch.as_tensor(total / len(index)).float()
+        deviations = (self._distinct_features(csi) - self.feature_mean for csi in dataset.blocks(index))
+        variance = torch.as_tensor(sum(part.square().sum(0) for part in deviations)) / len(index)
         check_spread(variance.sum(), self.feature_mean)
-        weights = self.feature_weights(variance)
+        # A feature that stands for two weighs √2, which keeps every distance and squared error as it was.
+        weights = self.feature_weights(variance) * copies.sqrt()
         self.feature_scale = weights * (variance * weights.square()).sum().rsqrt()
         self._build(len(self.feature_mean))
 
@@ -103,9 +109,22 @@ class NetworkMethod(ChartingMethod):
             self._build(len(state_dict[prefix + "feature_mean"]))
         super()._load_from_state_dict(state_dict, prefix, *args)
 
+    def _distinct_features(self, csi: Tensor) -> Tensor:
+        features = self.features(csi)
+        return (
+            features.gather(1, self.distinct.expand(features.shape[0], -1))
+            if len(self.distinct)
+            else features
+        )
+
     def network_input(self, csi: Tensor) -> Tensor:
-        """The features [batch, feature] of `csi`, centred and scaled to mean squared norm 1."""
-        return (self.features(csi) - self.feature_mean).mul_(self.feature_scale)
+        """The features of `csi`, each distinct one once, centred and of mean squared norm 1: [batch, input]."""
+        return (self._distinct_features(csi) - self.feature_mean).mul_(self.feature_scale)
+
+    def features_from(self, inputs: Tensor) -> Tensor:
+        """Undoes `network_input`: [batch, input] → [batch, feature]."""
+        features = inputs / self.feature_scale + self.feature_mean
+        return features[:, self.copy_of] if len(self.distinct) else features
 
     def forward(self, csi: Tensor) -> Tensor:
         return self.encoder(self.network_input(csi)).float()

@@ -1,13 +1,12 @@
 """What the networks that learn by comparing samples, siamese and triplet, have in common."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ccharts.data.batches import Batch, FreshNoise
+from ccharts.data.batches import Batch, Batches, FreshNoise
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES
 from ccharts.methods.network_method import NetworkMethod
@@ -20,25 +19,6 @@ STORED_ENTRIES = 2**26
 
 PASSES_PER_EPOCH = 8
 EPOCH_STEPS = (20, 400)
-
-
-class IndexBatches:
-    """Batches without their CSI, for a network whose inputs are stored."""
-
-    def __init__(self, draw_epoch: Callable[[], Sequence[Tensor]], steps: int, device: torch.device) -> None:
-        self.draw_epoch = draw_epoch
-        self.steps = steps
-        self.device = device
-
-    def __len__(self) -> int:
-        return self.steps
-
-    def __iter__(self) -> Iterator[Batch]:
-        no_csi = torch.empty(0, device=self.device)
-        # A generator, so that the draw waits for the first step: on resuming, Lightning asks for the
-        # iterator before it restores the epoch.
-        for index in torch.stack(list(self.draw_epoch())).to(self.device):
-            yield Batch(index, no_csi)
 
 
 class PairNetwork(NetworkMethod):
@@ -87,10 +67,10 @@ class PairNetwork(NetworkMethod):
         # Sorted, a batch reads memory and mapped files in order.
         return torch.cat(passes).view(-1, ranks, size)[:steps, self.global_rank].sort().values
 
-    def training_batches(self, fresh_noise: FreshNoise | None) -> Any:
-        if self._inputs is None or fresh_noise is not None:
-            return super().training_batches(fresh_noise)
-        return IndexBatches(self.draw_epoch, self.steps_per_epoch(), self.dataset.device)
+    def training_batches(self, fresh_noise: FreshNoise | None) -> Batches:
+        batches = super().training_batches(fresh_noise)
+        batches.with_csi = self._inputs is None or fresh_noise is not None
+        return batches
 
     def encode(self, batch: Batch) -> Tensor:
         """The encoder's float32 output for the batch, in multiples of `unit` and before the centring."""

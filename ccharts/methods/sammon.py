@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
+from ccharts.distances.interpolation import interpolate
 from ccharts.distances.pairwise import DirectPairwise, pairwise
 from ccharts.errors import UserError, check_choice, check_number
 from ccharts.features.base import Features
@@ -17,7 +18,6 @@ from ccharts.losses.sammon import stress_and_gradient, tiled_stress_and_gradient
 from ccharts.methods.base import ChartingMethod
 from ccharts.methods.classical_scaling import classical_scaling
 from ccharts.methods.fbs import ForwardBackwardSplitting, centre
-from ccharts.methods.interpolation import interpolate
 from ccharts.methods.principal_components import principal_components, project
 
 logger = logging.getLogger(__name__)
@@ -102,9 +102,7 @@ class Sammon(ChartingMethod):
         self._pairs = pairwise(self.dissimilarity, dataset, self.features).to(dataset.device)
         self._index = torch.arange(len(dataset), device=dataset.device)
         landmarks = dataset.spread(LANDMARKS).to(dataset.device)
-        self.unit = self._pairs.block(landmarks, landmarks).sum() / (len(landmarks) * (len(landmarks) - 1))
-        if not 0 < self.unit < math.inf:
-            raise UserError("The samples do not differ under these features and dissimilarity; try others.")
+        self.unit = self._pairs.mean(landmarks)
         fits = 4 * len(dataset) ** 2 <= self.memory_gb * 1e9
         self._distances = self._distance_matrix() if fits else None
         self.points.data = self._start(landmarks) / self.unit

@@ -1,6 +1,5 @@
 """A network that minimises Sammon's stress."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -84,9 +83,7 @@ class Siamese(PairNetwork):
         self.dissimilarity.fit(dataset, self.features)
         self._pairs = pairwise(self.dissimilarity, dataset, self.features).to(dataset.device)
         landmarks = dataset.spread(LANDMARKS).to(dataset.device)
-        self.unit = self._pairs.among(landmarks).sum() / (len(landmarks) * (len(landmarks) - 1))
-        if not 0 < self.unit < math.inf:
-            raise UserError("The samples do not differ under these features and dissimilarity; try others.")
+        self.unit = self._pairs.mean(landmarks)
         self._guided = dataset.spread(GUIDED_SAMPLES)
         guided = self._guided.to(dataset.device)
         self._guide = torch.zeros(len(dataset), self.chart_dim, device=dataset.device)

@@ -14,6 +14,7 @@ from ccharts.errors import UserError, check_integer
 from ccharts.metrics import chart_metrics, fit_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
 from ccharts.training.fitting import Rows
+from ccharts.training.quiet import at_least
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ def build_reference(data: CsiData, valid: np.ndarray | None, settings: Settings)
     features = construct("features", settings["features"]).fit(dataset)
     dissimilarity = construct("dissimilarity", settings["dissimilarity"]).fit(dataset, features)
     scored = dataset.spread(SCORED_SAMPLES)
-    with torch.no_grad():
+    # What the graph has to report, the run's own dissimilarity reports.
+    with torch.no_grad(), at_least(logging.ERROR, "ccharts.distances"):
         distances = pairwise(dissimilarity, dataset, features).block(scored, scored)
     return Reference(rows[scored.numpy()], distances.numpy())
 

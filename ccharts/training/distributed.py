@@ -1,5 +1,6 @@
 """Lightning's DDP, set up so that one process can run many jobs."""
 
+import logging
 import multiprocessing
 import os
 
@@ -34,6 +35,8 @@ class SpawnedDDP(DDPStrategy):
         silence_lightning()
         torch.set_num_threads(max(self.threads // self.num_processes, 1))
         super().setup_environment()
+        if not self.is_global_zero:
+            logging.getLogger("ccharts").setLevel(logging.ERROR)
 
 
 def ddp_strategy() -> DDPStrategy:

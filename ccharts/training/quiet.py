@@ -15,13 +15,21 @@ def silence_lightning() -> None:
 
 
 @contextmanager
+def at_least(level: int, *loggers: str) -> Iterator[None]:
+    """For a while, let only messages of at least `level` through the named loggers."""
+    before = {name: logging.getLogger(name).level for name in loggers}
+    try:
+        for name in loggers:
+            logging.getLogger(name).setLevel(level)
+        yield
+    finally:
+        for name, old_level in before.items():
+            logging.getLogger(name).setLevel(old_level)
+
+
+@contextmanager
 def quiet_lightning() -> Iterator[None]:
     """`silence_lightning` for a while: a user's own Trainer speaks again afterwards."""
-    levels = {name: logging.getLogger(name).level for name in LOGGERS}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), at_least(logging.ERROR, *LOGGERS):
         silence_lightning()
-        try:
-            yield
-        finally:
-            for name, level in levels.items():
-                logging.getLogger(name).setLevel(level)
+        yield

@@ -20,7 +20,7 @@ from ccharts.errors import Interrupted, UserError, check_choice, check_flag, che
 from ccharts.methods import PCA, ChartingMethod
 from ccharts.reporting.progress import ProgressBar
 from ccharts.training.checkpoints import AtomicCheckpointIO, EpochCheckpoint
-from ccharts.training.distributed import SpawnedDDP, cluster_environment, ddp_strategy
+from ccharts.training.distributed import cluster_environment, ddp_strategy
 from ccharts.training.launch import launched_as_rank
 from ccharts.training.quiet import quiet_lightning
 
@@ -97,9 +97,6 @@ def run_trainer(
     trainer: Trainer, method: ChartingMethod, datamodule: CsiDataModule, resume_from: Path | None = None
 ) -> None:
     """Fit `method`, and leave it trained in this process, on the device of the dataset."""
-    if isinstance(trainer.strategy, SpawnedDDP):
-        # Once here rather than once per child.
-        method.prepare(datamodule.dataset)
     try:
         # Lightning leaves its port and rank in the environment, where the next job would find them.
         with quiet_lightning(), patch.dict(os.environ):
@@ -111,4 +108,6 @@ def run_trainer(
         if raised:
             raise UserError(raised[1]) from error
         raise
+    # Under DDP the children prepared and trained, and this process got only the state.
+    method.dataset = datamodule.dataset
     method.to(datamodule.dataset.device).eval()

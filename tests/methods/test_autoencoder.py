@@ -3,6 +3,7 @@ import pytest
 import torch
 from torch import nn
 
+from ccharts import CsiData
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.features import R2M
@@ -17,7 +18,7 @@ def test_has_the_ten_layers_of_the_paper(small_cell):
     method = Autoencoder(R2M())
     method.prepare(CsiDataset(small_cell))
     assert layers(method.encoder) == [500, "Tanh", 100, "Tanh", 50, "Softplus", 20, "Tanh", 2]
-    assert layers(method.decoder) == [20, "ReLU", 50, "Softplus", 100, "Tanh", 500, "Tanh", 64]
+    assert layers(method.decoder) == [20, "ReLU", 50, "Softplus", 100, "Tanh", 500, "Tanh", 8 * 9 // 2]
 
 
 def test_loss_is_the_printed_formula_with_decay_on_layer_five(small_cell):
@@ -44,3 +45,16 @@ def test_decoder_inverts_the_chart_in_the_unit_of_the_features(fit, small_cell, 
         assert (method.inverse(torch.from_numpy(chart)) - features).square().mean() < 0.5 * features.var(
             0
         ).mean()
+
+
+@pytest.mark.parametrize("transform", ["absolute", "real", "complex"])
+def test_taking_mirrored_features_once_keeps_every_distance(transform):
+    generator = np.random.default_rng(0)
+    csi = generator.normal(size=(20, 2, 2, 3, 2, 2)).astype(np.float32).view(np.complex64)[..., 0]
+    method, dataset = Autoencoder(R2M(transform=transform), standardize=False), CsiDataset(CsiData(csi))
+    method.prepare(dataset)
+    features, inputs = dataset.map(method.features), dataset.map(method.network_input)
+    assert inputs.shape[1] == (36 if transform == "complex" else 12)
+    radius = features.var(0, correction=0).sum().sqrt()
+    torch.testing.assert_close(torch.pdist(inputs), torch.pdist(features) / radius)
+    torch.testing.assert_close(method.features_from(inputs), features)

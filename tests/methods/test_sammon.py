@@ -10,9 +10,9 @@ from ccharts import CsiData, UserError
 from ccharts.channels.line_of_sight import simulate_line_of_sight
 from ccharts.channels.noise import add_noise
 from ccharts.data.dataset import CsiDataset
+from ccharts.distances.interpolation import interpolate
 from ccharts.features import R2M
 from ccharts.methods import Sammon, SammonPlus
-from ccharts.methods.interpolation import interpolate
 
 
 def objective_of(method, alpha=0.0):
