@@ -2,6 +2,7 @@ import logging
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,10 +50,14 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
+def cli(capsys, tmp_path, monkeypatch, request):
     """Runs a command line in this process, in an empty folder. It must succeed unless `fails` is its error."""
     monkeypatch.chdir(tmp_path)
-    logger = logging.getLogger("ccharts")
+    # The command and Hydra set up logging for the whole process; later tests should not inherit it.
+    for logger in (logging.getLogger(), logging.getLogger("ccharts")):
+        monkeypatch.setattr(logger, "handlers", list(logger.handlers))
+        monkeypatch.setattr(logger, "propagate", logger.propagate)
+        request.addfinalizer(partial(logger.setLevel, logger.level))
 
     def call(*arguments, fails=None):
         capsys.readouterr()
@@ -65,10 +70,7 @@ def cli(capsys, tmp_path, monkeypatch):
             assert len(outcome.err.splitlines()) <= 2
         return outcome
 
-    yield call
-    logger.handlers.clear()
-    logger.setLevel(logging.NOTSET)
-    logger.propagate = True
+    return call
 
 
 @pytest.fixture

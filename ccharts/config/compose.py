@@ -10,6 +10,7 @@ from typing import Any
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
@@ -57,7 +58,7 @@ def _load(command: str, overrides: Sequence[str], config_dir: str | None) -> Dic
     setup_globals()
     search_path = create_config_search_path(str(CONF_DIR))
     if config_dir is not None:
-        search_path.append("command-line", f"file://{Path(config_dir).resolve()}")
+        search_path.prepend("command-line", f"file://{Path(config_dir).resolve()}", SearchPathQuery("schema"))
     return ConfigLoaderImpl(search_path).load_configuration(
         command, list(overrides), RunMode.RUN, from_shell=False
     )

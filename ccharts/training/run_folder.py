@@ -79,9 +79,9 @@ class RunFolder:
     def check_same_run(self, config: Settings) -> None:
         """Refuse to resume under settings, or on data, that would make the result a mixture."""
         before, now = flatten(self.read_config() or config), flatten(config)
-        for key in sorted(
-            (before.keys() & now.keys()) - {*CONTROL_KEYS}, key=lambda key: not key.endswith(".name")
-        ):
+        shared = [key for key in now if key in before and key not in CONTROL_KEYS]
+        # Another option explains more than the keys that differ because of it.
+        for key in sorted(shared, key=lambda key: not key.endswith(".name")):
             if before[key] != now[key]:
                 raise UserError(
                     f"Cannot resume {self.path}: it was started with {key}={before[key]}, not {now[key]}. "
