@@ -113,3 +113,23 @@ def all_bands_threaded(work: Work, scratch: ndarray | None) -> None:
             planar_band(work, np.int64(band))
         else:
             general_band(work, np.int64(band), scratch)
+
+
+@compiled()
+def add_up(work: Work) -> float:
+    """The total stress, in float64. Also completes both gradients, that of the columns in the first band."""
+    row_gradient, column_gradients = work.row_gradient, work.column_gradients
+    for axis in range(len(row_gradient)):
+        for i in range(row_gradient.shape[1]):
+            row_gradient[axis, i] *= 2
+        total = column_gradients[0, axis]
+        for band in range(1, len(column_gradients)):
+            part = column_gradients[band, axis]
+            for j in range(len(total)):
+                total[j] += part[j]
+        for j in range(len(total)):
+            total[j] *= 2
+    stress = 0.0
+    for term in work.row_stress:
+        stress += term
+    return stress

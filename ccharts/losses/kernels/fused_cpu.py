@@ -19,7 +19,7 @@ from torch import Tensor
 from ccharts.losses.kernels import cpu_loops
 from ccharts.losses.kernels.tile import TileStress
 
-BAND_PAIRS = 2**17
+BAND_PAIRS = 2**18
 MAX_BANDS = 32
 """Each band has a gradient of its own to clear and add up, so bands are neither small nor many."""
 
@@ -51,8 +51,8 @@ def tile_stress(rows: Tensor, columns: Tensor, distances: Tensor, triangle: bool
     )
     _run(work, bands, None if dimensions == 2 else np.empty((bands, width), np.float32))
     # No more than two rows are summed in float32. Those errors average out, which line searches depend on.
-    stress = np.asarray(work.row_stress.sum(dtype=np.float64) / float(scale))
-    results = stress, 2 * work.row_gradient.T, 2 * work.column_gradients.sum(axis=0).T
+    stress = np.asarray(cpu_loops.add_up(work) / float(scale))
+    results = stress, work.row_gradient.T, work.column_gradients[0].T
     return TileStress(*map(torch.from_numpy, results))
 
 
@@ -81,11 +81,13 @@ def _run(work: cpu_loops.Work, bands: int, scratch: np.ndarray | None) -> None:
         with _launch_lock:
             _start_threads()
             previous = numba.get_num_threads()
-            numba.set_num_threads(threads)
+            if previous != threads:
+                numba.set_num_threads(threads)
             try:
                 cpu_loops.all_bands_threaded(work, scratch)
             finally:
-                numba.set_num_threads(previous)
+                if previous != threads:
+                    numba.set_num_threads(previous)
     elif scratch is None:
         for band in range(bands):
             cpu_loops.planar_band(work, band)
