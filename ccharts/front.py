@@ -68,6 +68,10 @@ class ChannelChart:
                 raise UserError(
                     f"settings takes keys of {', '.join(SETTABLE)}, such as features.sigma; not {key}."
                 )
+            if key == "dissimilarity.path" and isinstance(value, np.ndarray | Tensor):
+                raise UserError(
+                    "dissimilarity.path names a file; give a matrix as fit(csi, distances=matrix)."
+                )
             overrides.append(f"{key}={value}" if "/" in key else as_override(key, value))
         self._requested: Settings = {**compose("train", training_overrides(overrides)), "seed": seed}
         check_method_settings(self._requested)

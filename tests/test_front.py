@@ -101,6 +101,8 @@ def test_takes_the_user_s_own_distances(small_cell):
 def test_clear_errors(small_cell):
     with pytest.raises(UserError, match=r"choose from: .*sammon"):
         ChannelChart("samon")
+    with pytest.raises(UserError, match="distances=matrix"):
+        ChannelChart("sammon", dissimilarity="matrix", settings={"dissimilarity.path": np.eye(3)})
     with pytest.raises(UserError, match="call fit"):
         ChannelChart().transform(small_cell)
     front = ChannelChart("sammon", settings=QUICK).fit(small_cell)

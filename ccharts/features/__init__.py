@@ -1,6 +1,10 @@
+"""What a method sees of the CSI: one module per kind of feature."""
+
 from ccharts.features.base import Features
 from ccharts.features.beam_delay import BeamDelay
 from ccharts.features.beam_spectrum import BeamSpectrum
 from ccharts.features.polar import Polar
 from ccharts.features.r2m import R2M
 from ccharts.features.similarity import Similarity
+
+__all__ = ["R2M", "BeamDelay", "BeamSpectrum", "Features", "Polar", "Similarity"]

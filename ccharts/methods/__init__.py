@@ -9,3 +9,15 @@ from ccharts.methods.sammon import Sammon
 from ccharts.methods.sammon_plus import SammonPlus
 from ccharts.methods.siamese import Siamese
 from ccharts.methods.triplet import Triplet
+
+__all__ = [
+    "PCA",
+    "Architecture",
+    "Autoencoder",
+    "ChartingMethod",
+    "ForwardBackwardSplitting",
+    "Sammon",
+    "SammonPlus",
+    "Siamese",
+    "Triplet",
+]

@@ -1,7 +1,7 @@
 """An epoch of the paper's autoencoder, against plain Lightning and against its bare matrix products.
 
-Both references are the network as the paper prints it, on all 1024 features. Ours takes each mirrored pair of
-the symmetric features once, which halves its two large layers and can express the same functions.
+Ours takes each mirrored pair of the 1024 symmetric features once, which halves its two large layers and can
+express the same functions. So each reference is timed twice: as the paper prints it, and halved likewise.
 """
 
 import statistics
@@ -96,19 +96,25 @@ def run() -> list[Row]:
     ours, datamodule = Autoencoder(R2M("coherent"), batch_size=BATCH), CsiDataModule(data)
     ours.prepare(datamodule.dataset)
     features = datamodule.dataset.map(ours.features)
-    loader = DataLoader(TensorDataset(features - features.mean(0)), BATCH, shuffle=True)
+    stored = {
+        "the paper's network": features - features.mean(0),
+        "the halved network": datamodule.dataset.map(ours.network_input),
+    }
     rounds = []
     for _ in range(ROUNDS):
-        whole = PlainAutoencoder(features.shape[1], ours.beta)
-        times = epoch_seconds(ours, datamodule), epoch_seconds(whole, loader)
-        rounds.append((*times, product_seconds(whole), product_seconds(ours)))
-    epoch, plain, products, own_products = map(statistics.median, zip(*rounds, strict=True))
-    work, rate = f"Autoencoder epoch, features on the fly, N = {SAMPLES}", products / epoch
-    measured = (
-        f"{rate:.0%} of their rate ({duration(epoch)} against {duration(products)}); "
-        f"{own_products / epoch:.0%} against the halved products that it does"
-    )
-    return [
-        speedup_row(work, "the paper's network in plain Lightning, on stored features", epoch, plain, 1.5),
-        Row(work, "that network's bare matrix products", measured, "over 60 %", rate > 0.6),
-    ]
+        times = [epoch_seconds(ours, datamodule)]
+        for inputs in stored.values():
+            network = PlainAutoencoder(inputs.shape[1], ours.beta)
+            loader = DataLoader(TensorDataset(inputs), BATCH, shuffle=True)
+            times += [epoch_seconds(network, loader), product_seconds(network)]
+        rounds.append(times)
+    epoch, *references = map(statistics.median, zip(*rounds, strict=True))
+    work, rows = f"Autoencoder epoch, features on the fly, N = {SAMPLES}", []
+    for name, plain, products in zip(stored, references[::2], references[1::2], strict=True):
+        rate = products / epoch
+        measured = f"{rate:.0%} of their rate ({duration(epoch)} against {duration(products)})"
+        rows += [
+            speedup_row(work, f"{name} in plain Lightning, on stored features", epoch, plain, 1.5),
+            Row(work, f"the bare matrix products of {name}", measured, "over 60 %", rate > 0.6),
+        ]
+    return rows

@@ -24,6 +24,7 @@ def run() -> list[Row]:
     times = f"{ratio:.1f}× the time ({duration(seconds[LARGE])} against {duration(seconds[MEDIUM])})"
     cost = f"{duration(seconds[LARGE])}, {gigabytes[LARGE]:.2f} GB"
     quality = "CT / TW {:.4f} / {:.4f} against {:.4f} / {:.4f}".format(*scores[LARGE], *scores[SMALL])
+    quality += "; sampled, ± {continuity_error:.5f} / {trustworthiness_error:.5f}".format(**metrics)
     no_worse = all(large >= small for large, small in zip(scores[LARGE], scores[SMALL], strict=True))
     return [
         Row(work, "N = 10⁵", times, "at most 12×", ratio <= 12),
