@@ -51,13 +51,13 @@ def chart_of(data: CsiData, method: str, seed: int) -> np.ndarray:
         return peers[method]().fit_transform(features.numpy())
 
 
-def held_out_scores(data: CsiData, in_blocks: bool) -> str:
+def held_out_gap(data: CsiData, in_blocks: bool, seed: int) -> np.ndarray:
     """CT / TW of the held-out samples minus those of the training samples, each ranked among all."""
-    held = holdout_mask(len(data), HELD_OUT_SHARE, data.time if in_blocks else None, seed=0)
-    chart = ChannelChart().fit(replace(data, positions=None).select(~held)).transform(data)
+    held = holdout_mask(len(data), HELD_OUT_SHARE, data.time if in_blocks else None, seed)
+    chart = ChannelChart(seed=seed).fit(replace(data, positions=None).select(~held)).transform(data)
     scores = neighbourhood_scores(positions_of(data), chart)
     pointwise = np.stack([scores.pointwise_continuity, scores.pointwise_trustworthiness])
-    return "{:+.3f} / {:+.3f}".format(*(pointwise[:, held].mean(1) - pointwise[:, ~held].mean(1)))
+    return pointwise[:, held].mean(1) - pointwise[:, ~held].mean(1)
 
 
 def defaults(name: str, seeds: int) -> Iterator[tuple[str, str]]:
@@ -78,9 +78,12 @@ def defaults(name: str, seeds: int) -> Iterator[tuple[str, str]]:
     )
     yield "Error after an affine fit", f"{np.mean(errors):.3g} m"
     yield "Time to fit", f"{np.mean(seconds):.0f} s"
-    data = ALL[name](0)
-    yield "Held out at random", held_out_scores(data, in_blocks=False)
-    yield "Held out in blocks of time", "–" if data.time is None else held_out_scores(data, in_blocks=True)
+    for label, in_blocks in (("Held out at random", False), ("Held out in blocks of time", True)):
+        if in_blocks and data.time is None:
+            yield label, "–"
+        else:
+            gaps = [held_out_gap(ALL[name](seed), in_blocks, seed) for seed in range(seeds)]
+            yield label, "{:+.3f} / {:+.3f}".format(*np.mean(gaps, axis=0))
 
 
 def methods(name: str, seeds: int) -> Iterator[tuple[str, str]]:
