@@ -11,6 +11,7 @@ from torch.utils._pytree import tree_map_only
 from ccharts import CsiDataModule
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
+from ccharts.distances import AngleDelayProfile, Euclidean, PhaseInsensitive, Transport
 from ccharts.features import R2M, BeamDelay, Polar
 from ccharts.methods import Architecture, Autoencoder, Siamese, Triplet
 
@@ -18,8 +19,8 @@ TINY = Architecture([16], ["tanh"])
 NETWORKS = [Autoencoder, Siamese, Triplet]
 
 
-def prepared(kind, data, rank=0, processes=1, features=R2M):
-    method = kind(features(), architecture=TINY, batch_size=8)
+def prepared(kind, data, rank=0, processes=1, features=R2M, **settings):
+    method = kind(features(), architecture=TINY, batch_size=8, **settings)
     method.trainer = SimpleNamespace(
         world_size=processes, global_rank=rank, current_epoch=0, global_step=0, max_epochs=10
     )
@@ -46,11 +47,11 @@ def move_to_fake_gpu(holder, seen):
                 move_to_fake_gpu(part, seen)
 
 
-class IndexingWithoutCuda(TorchFunctionMode):
-    """Python indexing asks the CUDA runtime even about fake tensors, so its shape is worked out on the CPU."""
+class WithoutCudaRuntime(TorchFunctionMode):
+    """Indexing and `contiguous` ask the CUDA runtime even about fake tensors, so the CPU works out the shape."""
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        if function is not torch.Tensor.__getitem__ or not args[0].is_cuda:
+        if function not in (torch.Tensor.__getitem__, torch.Tensor.contiguous) or not args[0].is_cuda:
             return function(*args, **(kwargs or {}))
 
         def on_cpu(tensor):
@@ -64,17 +65,29 @@ def on_fake_gpu(tensor):
     return torch.empty(tensor.shape, dtype=tensor.dtype, device="cuda")
 
 
-@pytest.mark.parametrize("features", [R2M, Polar, BeamDelay])
-@pytest.mark.parametrize("kind", NETWORKS)
-def test_a_step_neither_mixes_devices_nor_reads_a_value(small_cell, kind, features):
-    method = prepared(kind, small_cell, features=features)
+def step_on_fake_gpu(method):
     index = method.draw_epoch()[0]
     csi = method.dataset.take(index)
     # Fake tensors have no values, so `.item()` or a branch on one raises, as does a tensor left on the CPU.
-    with FakeTensorMode(), IndexingWithoutCuda(), torch.no_grad():
+    with FakeTensorMode(), WithoutCudaRuntime(), torch.no_grad():
         move_to_fake_gpu(method, set())
-        loss = method.training_step(Batch(on_fake_gpu(index), on_fake_gpu(csi)))
-    assert loss.device.type == "cuda"
+        return method.training_step(Batch(on_fake_gpu(index), on_fake_gpu(csi)))
+
+
+@pytest.mark.parametrize("features", [R2M, Polar, BeamDelay])
+@pytest.mark.parametrize("kind", NETWORKS)
+def test_a_step_neither_mixes_devices_nor_reads_a_value(small_cell, kind, features):
+    assert step_on_fake_gpu(prepared(kind, small_cell, features=features)).is_cuda
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [{}, {"neighbours": 8}, {"neighbours": 8, "landmarks": 32}],
+    ids=["direct", "geodesic", "landmarks"],
+)
+@pytest.mark.parametrize("dissimilarity", [Euclidean, PhaseInsensitive, AngleDelayProfile, Transport])
+def test_a_step_keeps_its_dissimilarities_on_the_device(small_cell, dissimilarity, graph):
+    assert step_on_fake_gpu(prepared(Siamese, small_cell, dissimilarity=dissimilarity(**graph))).is_cuda
 
 
 @pytest.mark.parametrize("kind", NETWORKS)
