@@ -3,17 +3,21 @@
 from importlib import import_module
 from typing import Any
 
+from ccharts.core import old_names
+
+old_names.install()
+
 # Names load on first use, so that `ccharts --help` does not pay for importing torch.
 _HOMES = {
-    "ChannelChart": "front",
+    "ChannelChart": "estimator",
     "CsiData": "data.csi_data",
     "CsiDataModule": "data.datamodule",
-    "UserError": "errors",
+    "UserError": "core.errors",
     "continuity": "metrics",
-    "from_array": "data.arrays",
+    "from_array": "io.arrays",
     "kruskal_stress": "metrics",
     "mae_affine": "metrics",
-    "read_csi": "data.files",
+    "read_csi": "io.files",
     "sammon_stress": "losses.sammon",
     "trustworthiness": "metrics",
 }

@@ -16,12 +16,12 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from ccharts import ChannelChart, CsiData, UserError
-from ccharts.auto import choose
-from ccharts.components import construct
+from ccharts.config.auto import choose
 from ccharts.config.resolution import chosen_settings
+from ccharts.core.errors import import_extra
+from ccharts.core.settings import construct
 from ccharts.data.dataset import CsiDataset
 from ccharts.data.splits import holdout_mask
-from ccharts.errors import import_extra
 from ccharts.metrics import mae_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
 from ccharts.reporting.scoring import build_reference

@@ -10,7 +10,7 @@ import numpy as np
 
 from ccharts import CsiData, UserError, read_csi
 from ccharts.config.compose import compose
-from ccharts.data.loading import load_source
+from ccharts.io.loading import load_source
 
 
 def positions_of(data: CsiData) -> np.ndarray:

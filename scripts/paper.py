@@ -12,13 +12,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ccharts import ChannelChart, CsiData
+from ccharts.core.storage import write_text
 from ccharts.data.dataset import CsiDataset
 from ccharts.data.tracks import track_steps
 from ccharts.features import R2M
 from ccharts.features.r2m import TRANSFORMS
 from ccharts.metrics import neighbourhood_curve, neighbourhood_scores
 from ccharts.reporting.figures import align, draw_points, gradient_colours, plane, save_figure
-from ccharts.storage import write_text
 from scripts.data_sets import PAPER, positions_of
 from scripts.tables import markdown_table, mean_scores
 

@@ -13,7 +13,7 @@ import numpy as np
 from ccharts import ChannelChart, CsiData
 from ccharts.channels import add_noise, simulate_line_of_sight
 from ccharts.config.compose import options
-from ccharts.model_file import FORMAT_VERSION
+from ccharts.model.file import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT_VERSION}"
 NETWORKS = ("autoencoder", "siamese", "triplet")

@@ -12,7 +12,7 @@ import torch
 from ccharts.channels.line_of_sight import simulate_line_of_sight
 from ccharts.channels.noise import add_noise
 from ccharts.cli.main import run
-from ccharts.data.writer import write_npz
+from ccharts.io.writer import write_npz
 
 
 def pytest_collection_modifyitems(items):

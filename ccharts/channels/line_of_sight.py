@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccharts.channels.scenario import SPEED_OF_LIGHT, X_RANGE, Y_RANGE, place_users
+from ccharts.core.errors import check_choice, check_integer, check_number
 from ccharts.data.csi_data import CsiData
-from ccharts.errors import check_choice, check_integer, check_number
 
 BLOCK_ENTRIES = 2**16
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccharts.core.errors import check_integer, check_number
 from ccharts.data.csi_data import CsiData
-from ccharts.errors import check_integer, check_number
 
 BLOCK_ENTRIES = 2**18
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ccharts.core.errors import UserError, check_integer, check_number
 from ccharts.data.csi_data import NO_TRACK
-from ccharts.errors import UserError, check_integer, check_number
 
 SPEED_OF_LIGHT = 299_792_458.0
 USER_HEIGHT = 1.5

@@ -11,8 +11,8 @@ from tqdm import tqdm
 
 from ccharts.channels.noise import mean_power
 from ccharts.channels.scenario import X_RANGE, Y_RANGE, place_users
+from ccharts.core.errors import UserError, check_flag, check_integer, check_number, import_extra
 from ccharts.data.csi_data import CsiData
-from ccharts.errors import UserError, check_flag, check_integer, check_number, import_extra
 
 STATION_HEIGHT = 25.0
 """Metres; the height for which the model's path loss was fitted."""

@@ -21,7 +21,7 @@ Rows with NaN are left out and counted."""
 def main(arguments: list[str]) -> None:
     config = compose("evaluate", quote_paths(arguments))
 
-    from ccharts.data.points import read_points
+    from ccharts.io.points import read_points
     from ccharts.metrics import chart_metrics
 
     chart, positions = read_points(config["chart"]), read_points(config["positions"])

@@ -20,8 +20,8 @@ def main(arguments: list[str]) -> None:
     config = compose("export", quote_paths(arguments))
     out = output_file(config)
 
-    from ccharts.export import export_model, input_axes
-    from ccharts.model_file import load_model
+    from ccharts.model.export import export_model, input_axes
+    from ccharts.model.file import load_model
 
     model = load_model(config["model"])
     export_model(model, out)

@@ -2,7 +2,7 @@
 
 from ccharts.config.compose import compose
 from ccharts.config.overrides import quote_paths
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 
 def usage() -> str:
@@ -19,9 +19,9 @@ def main(arguments: list[str]) -> None:
     if "path" not in settings:
         raise UserError(f"inspect reads files; write data={settings['name']} to one with `ccharts simulate`.")
 
-    from ccharts.components import arguments as reader_arguments
-    from ccharts.data.inspection import InspectionError, inspect_file
-    from ccharts.data.loading import target_settings
+    from ccharts.core.settings import arguments as reader_arguments
+    from ccharts.io.inspection import InspectionError, inspect_file
+    from ccharts.io.loading import target_settings
 
     try:
         print(inspect_file(**reader_arguments(target_settings(settings))))

@@ -4,21 +4,21 @@ import logging
 import time
 import zlib
 
-from ccharts.anchors import Anchors
-from ccharts.auto import choose
-from ccharts.components import Settings, build_method
+from ccharts.config.auto import choose
 from ccharts.config.resolution import check_method_settings, chosen_settings, resolve_auto
+from ccharts.core.errors import UserError, check_flag
+from ccharts.core.settings import Settings, build_method
+from ccharts.core.storage import write_array
+from ccharts.data.anchors import Anchors
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.loading import check_source, load_source, reading_options
-from ccharts.data.points import read_anchors
 from ccharts.data.splits import check_holdout
-from ccharts.errors import UserError, check_flag
-from ccharts.model_file import save_model
+from ccharts.io.loading import check_source, load_source, reading_options
+from ccharts.io.points import read_anchors
+from ccharts.model.file import save_model
 from ccharts.reporting.figures import chart_figure, save_figure
 from ccharts.reporting.scoring import build_reference, check_k, drop_constant_positions, score_run
 from ccharts.reporting.summary import closing_summary, headline
 from ccharts.reporting.tensorboard import EventLogger, QualityMonitor
-from ccharts.storage import write_array
 from ccharts.training.fitting import choose_rows, finish, make_datamodule
 from ccharts.training.launch import is_first_rank, may_be_requeued
 from ccharts.training.run_folder import CHART, EVENTS, FIGURE, HELD_OUT, MODEL, RunFolder

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import ccharts
-from ccharts.errors import Interrupted, UserError
+from ccharts.core.errors import Interrupted, UserError
 
 COMMANDS = {
     "train": "Learn a chart; with -m, sweep over settings",

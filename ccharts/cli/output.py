@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ccharts.errors import UserError, check_flag
-from ccharts.storage import check_writable
+from ccharts.core.errors import UserError, check_flag
+from ccharts.core.storage import check_writable
 
 
 def output_file(config: Mapping[str, Any]) -> Path:

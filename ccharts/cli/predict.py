@@ -3,7 +3,7 @@
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose
 from ccharts.config.overrides import as_override, quote_paths
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 
 def usage() -> str:
@@ -23,10 +23,10 @@ def main(arguments: list[str]) -> None:
     if out.suffix != ".npy":
         raise UserError(f"out={out} must end in .npy.")
 
-    from ccharts.data.loading import load_source
+    from ccharts.core.storage import write_array
     from ccharts.data.validity import valid_rows
-    from ccharts.model_file import load_model
-    from ccharts.storage import write_array
+    from ccharts.io.loading import load_source
+    from ccharts.model.file import load_model
 
     model = load_model(config["model"], config["device"])
     settings = config["data"]

@@ -3,7 +3,7 @@
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose, options
 from ccharts.config.overrides import imply_options, quote_paths
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 
 def usage() -> str:
@@ -25,8 +25,8 @@ def main(arguments: list[str]) -> None:
     if out.suffix != ".npz":
         raise UserError(f"out={out} must end in .npz.")
 
-    from ccharts.data.loading import load_source
-    from ccharts.data.writer import write_npz
+    from ccharts.io.loading import load_source
+    from ccharts.io.writer import write_npz
 
     data = load_source(config["data"], config["seed"]).data
     write_npz(data, out)

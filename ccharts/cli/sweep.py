@@ -18,9 +18,9 @@ from ccharts.cli.job import check_settings, run_job
 from ccharts.cli.main import log_to_console
 from ccharts.config.compose import CONF_DIR, compose, to_settings
 from ccharts.config.overrides import as_override
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
+from ccharts.core.storage import check_writable, write_text
 from ccharts.reporting.sweeps import format_table, write_report
-from ccharts.storage import check_writable, write_text
 from ccharts.training.launch import is_first_rank, may_be_requeued
 from ccharts.training.run_folder import ERROR, RunFolder
 

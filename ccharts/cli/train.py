@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 
 from ccharts.config.compose import compose, load, options
 from ccharts.config.overrides import quote_paths, training_overrides
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.training.launch import job_id
 from ccharts.training.run_folder import CONTROL_KEYS, RunFolder
 

@@ -11,7 +11,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import OmegaConf
 
 from ccharts.config.compose import CONF_DIR, options
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 PATH_KEYS = ("run_dir", "sweep_dir", "out", "model", "chart", "positions")
 """Keys whose value is always one path."""

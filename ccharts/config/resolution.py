@@ -2,11 +2,11 @@
 
 import logging
 
-from ccharts.auto import Choice
-from ccharts.components import METHOD_GROUPS, Settings, build_method, uses_dissimilarity
+from ccharts.config.auto import Choice
 from ccharts.config.compose import compose
 from ccharts.config.overrides import as_override
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
+from ccharts.core.settings import METHOD_GROUPS, Settings, build_method, uses_dissimilarity
 
 logger = logging.getLogger(__name__)
 

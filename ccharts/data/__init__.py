@@ -1,1 +1,1 @@
-"""From files and arrays to `CsiData`, and from there to training batches."""
+"""`CsiData`, and the way from there to training batches."""

@@ -1,11 +1,12 @@
 """The one type between the input and the rest."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
+from ccharts.data.receivers import Receivers
 
 NO_TRACK = -1
 
@@ -33,10 +34,16 @@ class CsiData:
 
     Attributes:
         csi: [sample, snapshot, array, antenna, subcarrier], complex64, in any unit. May be memory-mapped.
+            An entry of exactly 0 was not observed.
         positions: [sample, 2 or 3], float64, metres. For metrics and figures only.
         time: [sample], float64, seconds.
         track: [sample], int64; `NO_TRACK` for a sample on no track.
         antenna_rows: rows of each planar array; 1 for a linear array or an unknown layout.
+        receivers: where the arrays stand, if the user said so.
+        bandwidth_hz: the number of subcarriers times their spacing.
+        carrier_hz: the centre frequency.
+        notes: what reading and cleaning did to the input, one sentence each.
+        reading: the `data` options, as plain values, with which a new file comes out as this one did.
     """
 
     csi: np.ndarray
@@ -44,6 +51,11 @@ class CsiData:
     time: np.ndarray | None = None
     track: np.ndarray | None = None
     antenna_rows: int = 1
+    receivers: Receivers | None = None
+    bandwidth_hz: float | None = None
+    carrier_hz: float | None = None
+    notes: tuple[str, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.csi.ndim != 5 or self.csi.dtype != np.complex64:

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
 
+from ccharts.core.errors import UserError
 from ccharts.data.batches import Batches, FreshNoise
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError
 
 
 class CsiDataModule(LightningDataModule):

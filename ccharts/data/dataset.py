@@ -39,7 +39,7 @@ def _place_in_file(csi: np.ndarray) -> dict[str, Any] | None:
 
 
 class CsiDataset:
-    """All that features, dissimilarities and methods may see: CSI, time and track.
+    """All that features, dissimilarities and methods may see: CSI, time, track and the receivers.
 
     CSI comes out as float32 [sample, snapshot, array, antenna, subcarrier, 2] (real and imaginary part) on
     `device`. It lives there if it fits; otherwise it stays in host memory or in its memory-mapped file, and
@@ -57,6 +57,8 @@ class CsiDataset:
         self.source_rows = rows
         self.time = None if data.time is None else data.time[used]
         self.track = None if data.track is None else data.track[used]
+        self.receivers = data.receivers
+        self.bandwidth_hz = data.bandwidth_hz
         self.device = torch.device("cpu")
         self._csi = as_real_tensor(data.csi)
         self._mapped = _place_in_file(data.csi)

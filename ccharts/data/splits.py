@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccharts.errors import UserError, check_number
+from ccharts.core.errors import UserError, check_number
 
 TIME_BLOCKS = 10
 MIN_TRAINING_SAMPLES = 3

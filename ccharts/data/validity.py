@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccharts.data.blocks import row_blocks, rows_per_block
+from ccharts.core.errors import UserError, check_flag
+from ccharts.data.chunks import row_blocks, rows_per_block
 from ccharts.data.csi_data import CsiData
-from ccharts.errors import UserError, check_flag
 
 MIN_SAMPLES = 3
 

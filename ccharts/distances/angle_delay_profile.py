@@ -4,14 +4,14 @@ from typing import Self
 
 from torch import Tensor
 
+from ccharts.core.errors import UserError
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import ROUNDING
-from ccharts.errors import UserError
 from ccharts.features.base import Features
-from ccharts.features.delay_taps import DelayTaps
-from ccharts.features.real_arithmetic import power
-from ccharts.features.unit_vectors import merge_snapshots, normalise, squared_overlaps
+from ccharts.features.signal.delay_taps import DelayTaps
+from ccharts.features.signal.real_arithmetic import power
+from ccharts.features.signal.unit_vectors import merge_snapshots, normalise, squared_overlaps
 
 
 class AngleDelayProfile(Dissimilarity):

@@ -6,11 +6,11 @@ from typing import Literal, Self
 
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_integer
+from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
-from ccharts.distances.blocks import DirectPairwise, Pairwise
-from ccharts.errors import UserError, check_integer
+from ccharts.distances.pairs import DirectPairwise, Pairwise
 from ccharts.features.base import Features
-from ccharts.fitted import FittedModule
 
 Auto = Literal["auto"]
 

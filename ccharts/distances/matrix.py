@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto
-from ccharts.distances.blocks import BLOCK_ROWS, Pairwise, StoredPairwise
 from ccharts.distances.euclidean import Euclidean
-from ccharts.errors import UserError
+from ccharts.distances.pairs import BLOCK_ROWS, Pairwise, StoredPairwise
 from ccharts.features.base import Features
 
 TOLERANCE = 1e-3

@@ -9,14 +9,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
+from ccharts.core.errors import UserError
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
-from ccharts.distances.blocks import DirectPairwise, Pairwise, StoredPairwise
-from ccharts.distances.flatness import planar_stress
-from ccharts.distances.landmarks import LandmarkPairwise
-from ccharts.distances.neighbour_graph import neighbour_graph
+from ccharts.distances.graphs.flatness import planar_stress
+from ccharts.distances.graphs.landmarks import LandmarkPairwise
+from ccharts.distances.graphs.neighbour_graph import neighbour_graph
+from ccharts.distances.pairs import DirectPairwise, Pairwise, StoredPairwise
 from ccharts.distances.time_fusion import FusedPairwise, time_bound
-from ccharts.errors import UserError
 from ccharts.features.base import Features
 
 __all__ = ["DirectPairwise", "Pairwise", "pairwise"]

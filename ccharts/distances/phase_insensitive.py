@@ -8,9 +8,9 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import ROUNDING
 from ccharts.features.base import Features
-from ccharts.features.directions import Directions
-from ccharts.features.real_arithmetic import power
-from ccharts.features.unit_vectors import squared_overlaps
+from ccharts.features.signal.directions import Directions
+from ccharts.features.signal.real_arithmetic import power
+from ccharts.features.signal.unit_vectors import squared_overlaps
 
 
 class PhaseInsensitive(Dissimilarity):

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.data.stretches import Stretches
 from ccharts.data.tracks import Steps
-from ccharts.distances.blocks import Pairwise
-from ccharts.distances.stretches import Stretches
+from ccharts.distances.pairs import Pairwise
 
 
 class TimeBound:

@@ -5,13 +5,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import check_integer, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import euclidean_distances
-from ccharts.errors import check_integer, check_number
 from ccharts.features.base import Features, typical_gain
-from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, sharpen
-from ccharts.features.ranging import Ranging
+from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, sharpen
+from ccharts.features.signal.ranging import Ranging
 
 
 def sine_quantiles(weights: Tensor, count: int) -> Tensor:
@@ -63,7 +63,7 @@ class Transport(Dissimilarity):
     def fit(self, dataset: CsiDataset, features: Features) -> Self:
         self.gain = typical_gain(dataset)
         self.beamformer.fit(dataset, self.gain)
-        probe = dataset.spread(FIT_SAMPLES)
+        probe = dataset.spread(SPECTRUM_SAMPLES)
         levels = dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
         self.ranging.fit(levels, self.beamformer.multipath)
         return self

@@ -6,8 +6,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
-from ccharts.fitted import FittedModule
 
 FIT_SAMPLES = 8192
 """Statistics of the data come from at most this many samples."""

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ccharts.core.errors import check_flag, check_number
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_flag, check_number
 from ccharts.features.base import FIT_SAMPLES, Features
-from ccharts.features.delay_taps import DelayTaps
-from ccharts.features.projection import Projection
-from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
-from ccharts.features.unit_vectors import TINY
+from ccharts.features.signal.delay_taps import DelayTaps
+from ccharts.features.signal.projection import Projection
+from ccharts.features.signal.real_arithmetic import dft_matrix, multiply, power, real_form
+from ccharts.features.signal.unit_vectors import TINY
 
 OVERSAMPLING = 2
 

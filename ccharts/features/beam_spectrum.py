@@ -5,11 +5,11 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import check_number
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_number
 from ccharts.features.base import Features
-from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, sharpen
-from ccharts.features.ranging import StandardScore
+from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, sharpen
+from ccharts.features.signal.ranging import StandardScore
 
 
 class BeamSpectrum(Features):
@@ -43,7 +43,7 @@ class BeamSpectrum(Features):
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         self.beamformer.fit(dataset, self.gain)
-        probe = dataset.spread(FIT_SAMPLES)
+        probe = dataset.spread(SPECTRUM_SAMPLES)
         self.score.fit(
             dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
         )

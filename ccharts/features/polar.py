@@ -5,12 +5,12 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_number
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError, check_number
 from ccharts.features.base import Features
-from ccharts.features.beamformer import FIT_SAMPLES, Beamformer, beam_sines, phase, sharpen
-from ccharts.features.mean_delay import MeanDelay, lag_correlations
-from ccharts.features.ranging import Ranging
+from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, beam_sines, phase, sharpen
+from ccharts.features.signal.mean_delay import MeanDelay, lag_correlations
+from ccharts.features.signal.ranging import Ranging
 
 SECOND_AXIS = 0.25
 """An axis of the array is a direction of the chart if the data fill this share of the other axis's beams."""
@@ -76,7 +76,7 @@ class Polar(Features):
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
         self.beamformer.fit(dataset, self.gain)
-        grid, probe = self.beamformer.grid, dataset.spread(FIT_SAMPLES)
+        grid, probe = self.beamformer.grid, dataset.spread(SPECTRUM_SAMPLES)
         self.row_moments, self.column_moments = (sine_moments(beams).to(dataset.device) for beams in grid)
 
         level, sines = dataset.map(self._survey, probe).tensor_split([1], dim=-1)

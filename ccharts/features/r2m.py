@@ -7,11 +7,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import check_choice, check_number
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_choice, check_number
 from ccharts.features.base import Features
-from ccharts.features.beamformer import Beamformer
-from ccharts.features.real_arithmetic import dft_matrix, multiply, power, real_form
+from ccharts.features.signal.beamformer import Beamformer
+from ccharts.features.signal.real_arithmetic import dft_matrix, multiply, power, real_form
 
 TRANSFORMS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "complex": lambda real, imaginary: torch.stack([real, imaginary], -1),

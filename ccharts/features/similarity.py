@@ -6,11 +6,11 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import check_integer
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_integer
 from ccharts.features.base import Features
-from ccharts.features.directions import Directions
-from ccharts.features.unit_vectors import TINY, squared_overlaps
+from ccharts.features.signal.directions import Directions
+from ccharts.features.signal.unit_vectors import TINY, squared_overlaps
 
 LANDMARKS_PER_STEP = 10
 """A random walk covers an area in proportion to its steps, so steps in proportion to the landmarks cover a

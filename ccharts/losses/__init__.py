@@ -1,0 +1,1 @@
+"""The terms that a method adds up, and the kernels behind them."""

@@ -13,9 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ccharts.errors import UserError, check_integer
+from ccharts.core.errors import UserError, check_integer
+from ccharts.core.precision import sum_dtype
 from ccharts.losses.kernels.choice import kernel_for
-from ccharts.losses.kernels.tile import binary_unit, sum_dtype
+from ccharts.losses.kernels.tile import binary_unit
 
 CONVERSION_TILE = 2048
 """A matrix that must be converted or moved is taken in tiles of this size, so it is never held twice."""

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_number
 from ccharts.data.tracks import Steps
-from ccharts.errors import UserError, check_number
 
 Alpha = float | Sequence[float] | Mapping[int, float]
 """One α for all tracks, one per track in ascending order of their numbers, or a mapping from number to α."""

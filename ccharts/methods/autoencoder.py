@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
+from ccharts.core.errors import check_flag, check_number
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import check_flag, check_number
 from ccharts.features.base import FIT_SAMPLES, Features
 from ccharts.methods.network_method import NetworkMethod
 from ccharts.methods.networks import PAPER, Architecture

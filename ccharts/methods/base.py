@@ -7,11 +7,11 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_integer
+from ccharts.core.fitted_module import FittedModule
 from ccharts.data.batches import Batch, FreshNoise
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError, check_integer
 from ccharts.features.base import Features
-from ccharts.fitted import FittedModule
 
 
 class ChartingMethod(FittedModule, LightningModule, ABC):

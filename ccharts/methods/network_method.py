@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ccharts.core.errors import UserError, check_integer, check_number
 from ccharts.data.batches import Batch, Batches, FreshNoise
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError, check_integer, check_number
 from ccharts.features.base import FIT_SAMPLES, Features
 from ccharts.methods.base import ChartingMethod, check_spread
 from ccharts.methods.networks import Architecture

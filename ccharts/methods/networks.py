@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from torch import nn
 
-from ccharts.errors import UserError, check_choice, check_integer
+from ccharts.core.errors import UserError, check_choice, check_integer
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
     "tanh": nn.Tanh,

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ccharts.core.errors import UserError, check_choice, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
 from ccharts.distances.interpolation import interpolate
 from ccharts.distances.pairwise import DirectPairwise, pairwise
-from ccharts.errors import UserError, check_choice, check_number
 from ccharts.features.base import Features
 from ccharts.losses.sammon import stress_and_gradient, tiled_stress_and_gradient
 from ccharts.methods.base import ChartingMethod

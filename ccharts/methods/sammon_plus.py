@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
-from ccharts.errors import UserError
 from ccharts.features.base import Features
 from ccharts.losses.temporal import Alpha, check_alpha, step_weights, temporal_penalty
 from ccharts.methods.sammon import Sammon

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_integer, check_number
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
 from ccharts.distances.pairwise import pairwise
-from ccharts.errors import UserError, check_integer, check_number
 from ccharts.features.base import Features
 from ccharts.losses.sampled_stress import sampled_stress
 from ccharts.losses.temporal import Alpha, check_alpha, step_weights, temporal_penalty

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.core.errors import UserError, check_number
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
-from ccharts.distances.stretches import Stretches
-from ccharts.errors import UserError, check_number
+from ccharts.data.stretches import Stretches
 from ccharts.features.base import Features
 from ccharts.losses.triplet import triplet_loss
 from ccharts.methods.networks import Architecture

@@ -9,8 +9,8 @@ from torch import Tensor
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
-from ccharts.errors import UserError, check_integer
-from ccharts.losses.kernels.tile import sum_dtype
+from ccharts.core.errors import UserError, check_integer
+from ccharts.core.precision import sum_dtype
 from ccharts.metrics.affine import mae_affine
 from ccharts.metrics.inputs import ArrayOrTensor, as_array, as_points, check_same_length
 from ccharts.metrics.kruskal import kruskal_stress

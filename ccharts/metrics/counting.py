@@ -8,7 +8,7 @@ table tells each sample where it falls among them. The loops see keys as their i
 import numpy as np
 from numpy import ndarray
 
-from ccharts.losses.kernels.jit import compiled
+from ccharts.core.jit import compiled
 from ccharts.metrics.ranking import SELF_KEY, Ranking
 from ccharts.metrics.spaces import PointSpace
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 ArrayOrTensor = Any
 """A NumPy array, a tensor on any device, or nested lists. Naming `Tensor` here would import torch."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccharts.errors import UserError, check_integer
-from ccharts.metrics.blocks import Buffer, map_blocks
+from ccharts.core.errors import UserError, check_integer
 from ccharts.metrics.inputs import ArrayOrTensor, paired_points
+from ccharts.metrics.parallel_rows import Buffer, map_blocks
 from ccharts.metrics.sampling import EXACT_LIMIT
 from ccharts.metrics.spaces import CACHED_ENTRIES, PointSpace
 

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccharts.errors import UserError, check_integer
-from ccharts.metrics.blocks import map_blocks
+from ccharts.core.errors import UserError, check_integer
 from ccharts.metrics.inputs import (
     ArrayOrTensor,
     as_dissimilarities,
@@ -22,6 +21,7 @@ from ccharts.metrics.inputs import (
     check_same_length,
     paired_points,
 )
+from ccharts.metrics.parallel_rows import map_blocks
 from ccharts.metrics.ranking import Ranking, cross_ranks, sorted_penalties
 from ccharts.metrics.sampling import EXACT_LIMIT, QUERIES, choose_queries, standard_error
 from ccharts.metrics.spaces import MatrixSpace, PointSpace, Space

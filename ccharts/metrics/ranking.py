@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from ccharts.metrics.blocks import Buffer
+from ccharts.metrics.parallel_rows import Buffer
 from ccharts.metrics.spaces import CACHED_ENTRIES, Space
 
 LOWEST_EXPONENT = 1 << 52

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ccharts.errors import check_integer
+from ccharts.core.errors import check_integer
 
 EXACT_LIMIT = 50_000
 """Up to this many samples, every point is a query."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ccharts.metrics.blocks import Buffer
+from ccharts.metrics.parallel_rows import Buffer
 
 CACHED_ENTRIES = 2**16
 """Distances per block, such that a block stays in a core's cache."""

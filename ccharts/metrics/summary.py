@@ -1,6 +1,6 @@
 """All the metrics of a chart with known positions, as they go into metrics.json."""
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.metrics.affine import mae_affine
 from ccharts.metrics.inputs import ArrayOrTensor, as_points, check_same_length, finite_rows
 from ccharts.metrics.kruskal import kruskal_estimate

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from ccharts.core.storage import atomic_path
 from ccharts.data.csi_data import CsiData
 from ccharts.data.tracks import Steps, track_steps
-from ccharts.storage import atomic_path
 
 DRAWN_SAMPLES = 20_000
 DPI = 200

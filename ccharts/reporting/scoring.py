@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from ccharts.components import Settings, construct
+from ccharts.core.errors import UserError, check_integer
+from ccharts.core.settings import Settings, construct
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.pairwise import pairwise
-from ccharts.errors import UserError, check_integer
 from ccharts.metrics import chart_metrics, fit_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
 from ccharts.training.fitting import Rows

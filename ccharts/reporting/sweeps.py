@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 from matplotlib.figure import Figure
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
+from ccharts.core.storage import check_writable, write_text
 from ccharts.reporting.figures import save_figure
-from ccharts.storage import check_writable, write_text
 from ccharts.training.run_folder import CONFIG, CONTROL_KEYS, ERROR, RunFolder
 
 HYDRA_OVERRIDES = ".hydra/overrides.yaml"

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.loggers import TensorBoardLogger
 
-from ccharts.components import Settings, flatten
+from ccharts.core.settings import Settings, flatten
 from ccharts.metrics import neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
 from ccharts.reporting.scoring import Reference

@@ -9,8 +9,8 @@ from pytorch_lightning import LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
-from ccharts.errors import UserError
-from ccharts.storage import atomic_path
+from ccharts.core.errors import UserError
+from ccharts.core.storage import atomic_path
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccharts.anchors import Anchors, Metres
 from ccharts.channels.noise import noise_deviation
-from ccharts.components import METHOD_GROUPS, Settings
+from ccharts.core.settings import METHOD_GROUPS, Settings
+from ccharts.data.anchors import Anchors
 from ccharts.data.batches import FreshNoise
 from ccharts.data.csi_data import CsiData
 from ccharts.data.datamodule import CsiDataModule
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.loading import Source
 from ccharts.data.splits import holdout_mask
 from ccharts.data.validity import check_chartable, valid_rows
+from ccharts.geometry.affine import Metres
+from ccharts.io.loading import Source
 from ccharts.methods import ChartingMethod
-from ccharts.model import ChartModel, at_rows
+from ccharts.model.chart_model import ChartModel, at_rows
 
 logger = logging.getLogger(__name__)
 

@@ -8,15 +8,14 @@ from typing import Any
 
 import yaml
 
-from ccharts.components import Settings, flatten
-from ccharts.errors import UserError
-from ccharts.storage import PARTIAL_PREFIX, check_writable, write_text
+from ccharts.core.errors import UserError
+from ccharts.core.settings import Settings, flatten
+from ccharts.core.storage import MODEL, PARTIAL_PREFIX, check_writable, write_text
 
 CONFIG = "config.yaml"
 METRICS = "metrics.json"
 CHART = "chart.npy"
 FIGURE = "chart.png"
-MODEL = "model.pt"
 HELD_OUT = "holdout.npy"
 ERROR = "error.txt"
 EVENTS = "tensorboard"

@@ -14,14 +14,14 @@ from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
-from ccharts.components import arguments
+from ccharts.core.errors import Interrupted, UserError, check_choice, check_flag, check_integer, check_number
+from ccharts.core.settings import arguments
 from ccharts.data.datamodule import CsiDataModule
-from ccharts.errors import Interrupted, UserError, check_choice, check_flag, check_integer, check_number
 from ccharts.methods import PCA, ChartingMethod
-from ccharts.reporting.progress import ProgressBar
 from ccharts.training.checkpoints import AtomicCheckpointIO, EpochCheckpoint
 from ccharts.training.distributed import cluster_environment, ddp_strategy
 from ccharts.training.launch import launched_as_rank
+from ccharts.training.progress import ProgressBar
 from ccharts.training.quiet import quiet_lightning
 
 PRECISIONS = ("32", "32-true", "bf16-mixed", "16-mixed")
@@ -104,7 +104,7 @@ def run_trainer(
     except SIGTERMException:
         raise Interrupted from None
     except ProcessRaisedException as error:
-        raised = re.search(r"^ccharts\.errors\.UserError: (.*)", str(error), re.MULTILINE)
+        raised = re.search(r"^ccharts\.core\.errors\.UserError: (.*)", str(error), re.MULTILINE)
         if raised:
             raise UserError(raised[1]) from error
         raise

@@ -1,5 +1,5 @@
 # Your own files. docs/data.md describes the formats and every option.
-_target_: ccharts.data.files.read_csi
+_target_: ccharts.io.files.read_csi
 path: ??? # a file, a folder, a pattern, or a list of them
 axes: null # from: sample, snapshot, array, antenna (or row, column), subcarrier (or tap), reim
 

@@ -1,6 +1,6 @@
 # The paper's Q-LoS channels, simulated with QuaDRiGa by its authors, who ask that the paper be cited.
 # Taken from the folder CCHARTS_DATA or from ~/.cache/ccharts, else downloaded (1 MB).
-_target_: ccharts.data.quadriga.load_quadriga
+_target_: ccharts.io.quadriga.load_quadriga
 file: BERLIN_UMA_LOS.mat
 sha256: fdc38cbb7084ac2ab85620ca7e2675a2a9992779b1d8301e1070782a069642a9
 url: https://raw.githubusercontent.com/IIP-Group/ChannelCharting/0b1823cbb876e51aae2c4b25b1826bbecdfce58f/channels

@@ -1,6 +1,6 @@
 # The paper's Q-NLoS channels, simulated with QuaDRiGa by its authors, who ask that the paper be cited.
 # Taken from the folder CCHARTS_DATA or from ~/.cache/ccharts, else downloaded (1 MB).
-_target_: ccharts.data.quadriga.load_quadriga
+_target_: ccharts.io.quadriga.load_quadriga
 file: BERLIN_UMa_NLOS.mat
 sha256: c9a574510e5506eafefd12efdbf30934c2fcbbf0203bd9f8f16b9293707f56fc
 url: https://raw.githubusercontent.com/IIP-Group/ChannelCharting/0b1823cbb876e51aae2c4b25b1826bbecdfce58f/channels

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ccharts.channels import simulate_line_of_sight
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 
 def matrix(data):

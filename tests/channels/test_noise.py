@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ccharts.channels import add_noise, noise_deviation, simulate_line_of_sight
+from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData
-from ccharts.errors import UserError
 
 
 def column(*values):

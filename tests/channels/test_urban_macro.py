@@ -7,7 +7,7 @@ import torch
 
 from ccharts.channels import simulate_urban_macro
 from ccharts.channels.urban_macro import tiles
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 
 needs_sionna = pytest.mark.skipif(find_spec("sionna") is None, reason="needs the 'sionna' extra")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from ccharts.data.writer import write_npz
+from ccharts.io.writer import write_npz
 
 SMALL = ("data.users=151", "data.antennas=8", "trainer.max_epochs=1")
 

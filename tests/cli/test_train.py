@@ -10,7 +10,7 @@ from matplotlib.image import imread
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 
-from ccharts.data.writer import write_npz
+from ccharts.io.writer import write_npz
 from ccharts.methods import Autoencoder
 from ccharts.metrics import neighbourhood_scores
 

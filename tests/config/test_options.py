@@ -2,10 +2,10 @@ import inspect
 
 import pytest
 
-from ccharts.components import METHOD_GROUPS, arguments, build_method, locate
 from ccharts.config.compose import compose, options
 from ccharts.config.overrides import as_override, quote_paths, training_overrides
 from ccharts.config.resolution import resolve_auto
+from ccharts.core.settings import METHOD_GROUPS, arguments, build_method, locate
 from ccharts.methods import Architecture, ChartingMethod
 
 OPTIONS = [(group, name) for group in METHOD_GROUPS for name in options(group) if name != "auto"]

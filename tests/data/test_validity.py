@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ccharts.data import blocks
+from ccharts.core.errors import UserError
+from ccharts.data import chunks as blocks
 from ccharts.data.csi_data import CsiData
 from ccharts.data.validity import check_chartable, valid_rows
-from ccharts.errors import UserError
 
 
 @pytest.fixture

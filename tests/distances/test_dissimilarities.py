@@ -4,9 +4,10 @@ import torch
 from scipy.linalg import fractional_matrix_power
 from scipy.spatial.distance import cdist
 
+from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData
-from ccharts.distances import AngleDelayProfile, Euclidean, PhaseInsensitive, blocks
-from ccharts.errors import UserError
+from ccharts.distances import AngleDelayProfile, Euclidean, PhaseInsensitive
+from ccharts.distances import pairs as blocks
 from ccharts.features import R2M, BeamDelay
 from tests.multipath import at_points, complex_normal, features_of, matrix_of, walk, with_random_phases
 

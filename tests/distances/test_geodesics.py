@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 from sklearn.manifold import Isomap
 
 from ccharts.distances import Euclidean, Matrix
-from ccharts.distances.flatness import planar_stress
-from ccharts.distances.neighbour_graph import neighbour_graph
+from ccharts.distances.graphs.flatness import planar_stress
+from ccharts.distances.graphs.neighbour_graph import neighbour_graph
 from tests.multipath import at_points, matrix_of, pairs_of
 
 

@@ -3,8 +3,8 @@ import pytest
 import torch
 from scipy.spatial.distance import cdist
 
+from ccharts.core.errors import UserError
 from ccharts.distances import Matrix
-from ccharts.errors import UserError
 from tests.multipath import at_points, matrix_of
 
 POINTS = np.random.default_rng(0).random((300, 2))

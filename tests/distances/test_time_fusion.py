@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from ccharts.core.errors import UserError
+from ccharts.data.stretches import Stretches
 from ccharts.data.tracks import track_steps
 from ccharts.distances import Euclidean, Matrix
-from ccharts.distances.stretches import Stretches
-from ccharts.errors import UserError
 from tests.multipath import at_points, matrix_of
 
 PLACES = np.arange(100.0)

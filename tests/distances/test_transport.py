@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
+from ccharts.core.errors import UserError
 from ccharts.distances import Transport
 from ccharts.distances.transport import sine_quantiles
-from ccharts.errors import UserError
 from ccharts.features import R2M
 from tests.array_scenes import dataset, gaussian, phases, plane_waves, sector
 

@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy.spatial.distance import pdist
 
+from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError
 from ccharts.features import BeamDelay
 from tests.multipath import complex_normal, delayed, features_of, walk, with_random_phases
 

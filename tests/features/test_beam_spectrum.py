@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.features import BeamSpectrum
-from ccharts.features.beamformer import Beamformer
+from ccharts.features.signal.beamformer import Beamformer
 from tests.array_scenes import dataset, extract, gaussian, phases, plane_waves, sector
 
 U, RANGE = sector()

@@ -4,9 +4,9 @@ import torch
 from scipy.io import loadmat
 
 from ccharts.channels import add_noise, simulate_line_of_sight
+from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError
 from ccharts.features import BeamSpectrum, Polar
 from ccharts.metrics import continuity, trustworthiness
 from tests.array_scenes import dataset, extract, gaussian, phases, plane_waves, sector

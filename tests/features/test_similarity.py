@@ -4,9 +4,9 @@ import torch
 from scipy.spatial.distance import cdist
 from sklearn.manifold import trustworthiness
 
+from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError
 from ccharts.features import Similarity
 from tests.multipath import complex_normal, features_of, with_random_phases
 

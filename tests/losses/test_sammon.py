@@ -3,7 +3,7 @@ import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.losses import sammon
 from ccharts.losses.sammon import sammon_stress, stress_and_gradient, tiled_stress_and_gradient
 

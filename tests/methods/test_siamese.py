@@ -7,10 +7,10 @@ import torch
 from scipy.spatial.distance import cdist, pdist
 from sklearn.manifold import trustworthiness
 
+from ccharts.core.errors import UserError
 from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances import Euclidean, Matrix
-from ccharts.errors import UserError
 from ccharts.features import BeamDelay
 from ccharts.methods import Siamese, pair_network
 from tests.multipath import Coordinates, at_points, walk

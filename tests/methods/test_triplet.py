@@ -6,8 +6,8 @@ import pytest
 import torch
 from sklearn.manifold import trustworthiness
 
+from ccharts.core.errors import UserError
 from ccharts.data.dataset import CsiDataset
-from ccharts.errors import UserError
 from ccharts.features import BeamDelay
 from ccharts.methods import Triplet
 from tests.multipath import Coordinates, at_points, walk

@@ -7,7 +7,7 @@ import pytest
 import torch
 from torchmetrics import MetricCollection
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.metrics import AffineError, Continuity, KruskalStress, Trustworthiness, chart_metrics
 
 

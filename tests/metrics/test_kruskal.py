@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.metrics import kruskal, kruskal_stress
 
 

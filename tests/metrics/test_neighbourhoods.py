@@ -6,7 +6,7 @@ import torch
 from scipy.spatial.distance import cdist
 from sklearn.manifold import trustworthiness as sklearn_trustworthiness
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.metrics import (
     continuity,
     neighbourhood_curve,

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from ccharts.errors import UserError
+from ccharts.core.errors import UserError
 from ccharts.metrics import chart_metrics, continuity, kruskal_stress, mae_affine, trustworthiness
 
 

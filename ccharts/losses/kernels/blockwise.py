@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ccharts.losses.kernels.tile import TileStress, as_axes, binary_unit, sum_dtype
+from ccharts.core.precision import sum_dtype
+from ccharts.losses.kernels.tile import TileStress, as_axes, binary_unit
 
 CPU_BLOCK_ENTRIES = 2**18
 DEVICE_BLOCK_ENTRIES = 2**25

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy import float32, ndarray
 
-from ccharts.losses.kernels.jit import compiled
+from ccharts.core.jit import compiled
 
 REORDER = {"reassoc", "contract"}
 """Sums may be reordered, which lets them be vectorised. Full fastmath would also let a NaN vanish."""

@@ -26,11 +26,6 @@ class Kernel(Protocol):
         """
 
 
-def sum_dtype(device: torch.device) -> torch.dtype:
-    """The widest float that `device` has."""
-    return torch.float32 if device.type == "mps" else torch.float64
-
-
 def binary_unit(points: Tensor) -> Tensor:
     """A power of two near the largest coordinate: it keeps squares in range and rounds nothing."""
     largest = points.detach().abs().amax().clamp_min(torch.finfo(points.dtype).tiny)

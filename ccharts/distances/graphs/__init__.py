@@ -1,0 +1,1 @@
+"""Neighbour graphs, and geodesics along them."""

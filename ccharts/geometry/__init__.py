@@ -1,0 +1,1 @@
+"""From a chart to metres: receivers, anchors and tracking."""

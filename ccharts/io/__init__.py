@@ -1,0 +1,1 @@
+"""From files and arrays to `CsiData`. Axis orders and the quirks of files end here."""

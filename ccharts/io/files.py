@@ -1,0 +1,93 @@
+"""From a user's files to `CsiData`."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ccharts.core.errors import UserError
+from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
+from ccharts.io.conversion import Piece, gather_csi
+from ccharts.io.labels import number_tracks
+from ccharts.io.options import Paths, ReadOptions
+from ccharts.io.sources import Plan, open_sources, plan_reading
+from ccharts.io.thinning import Thinning
+
+logger = logging.getLogger(__name__)
+
+
+def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> CsiData:
+    """Read one or several files as one data set. What had to be assumed is logged as a warning.
+
+    Args:
+        path: a file, a folder, a pattern such as "runs/*.mat", or a list of them.
+        like: the shape that a model expects, which settles axes that the file leaves open.
+        options: the fields of `ReadOptions`, such as `axes`, `positions` and `every`.
+    """
+    checked = check_options(options)
+    plan = plan_reading(open_sources(path, checked), checked, like)
+    for note in plan.notes:
+        logger.warning(note)
+    return read_planned(plan, checked.thinning)
+
+
+def check_options(options: dict[str, Any]) -> ReadOptions:
+    allowed = [field.name for field in fields(ReadOptions)]
+    if unknown := sorted(options.keys() - set(allowed)):
+        raise UserError(
+            f"{unknown[0]} is not an option for reading files; choose from: {', '.join(allowed)}."
+        )
+    return ReadOptions(**options)
+
+
+def read_planned(plan: Plan, thinning: Thinning) -> CsiData:
+    pieces, samples = [], 0
+    for part in plan.parts:
+        # The stride runs on across files, as if they were one.
+        rows = range(-samples % thinning.every, part.layout.samples, thinning.every)
+        pieces.append(Piece(part.contents.entries[part.key], part.layout, rows))
+        samples += part.layout.samples
+    csi = gather_csi(pieces, thinning)
+
+    first = plan.parts[0]
+    rows = range(0, samples, thinning.every)
+    values = {
+        role: label.read(samples, rows, first.layout.samples_last) for role, label in plan.labels.items()
+    }
+    for role in first.labels:
+        per_file = [
+            part.labels[role].read(part.layout.samples, piece.rows, part.layout.samples_last)
+            for part, piece in zip(plan.parts, pieces, strict=True)
+        ]
+        if len({labels.shape[1:] for labels in per_file}) > 1:
+            raise UserError(
+                "Some files have 2-D positions and some 3-D; add data.positions=false to do without."
+            )
+        values[role] = np.concatenate(per_file)
+    time = values.get("time")
+    track = number_tracks(values["track"]) if "track" in values else None
+    if len(pieces) > 1 and first.labels.keys() & {"time", "track"}:
+        track = _keep_recordings_apart(time, track, [len(piece.rows) for piece in pieces])
+    return CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
+
+
+def _keep_recordings_apart(
+    time: np.ndarray | None, track: np.ndarray | None, sizes: Sequence[int]
+) -> np.ndarray | None:
+    """The [sample] tracks of several files: each file gets its own, unless one clock runs through all."""
+    cuts = np.cumsum(sizes)[:-1]
+    if time is not None:
+        clocks = [clock[np.isfinite(clock)] for clock in np.split(time, cuts)]
+        spans = sorted((clock.min(), clock.max()) for clock in clocks if len(clock))
+        if all(earlier[1] < later[0] for earlier, later in pairwise(spans)):
+            return track
+    track = np.zeros(sum(sizes), dtype=np.int64) if track is None else track
+    on_track = track != NO_TRACK
+    files = np.repeat(np.arange(len(sizes)), sizes)
+    pairs, numbers = np.unique(np.column_stack([files, track])[on_track], axis=0, return_inverse=True)
+    if len(pairs) > len(np.unique(pairs[:, 1])):
+        track[on_track] = numbers.ravel()
+    return track

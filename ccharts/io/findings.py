@@ -1,0 +1,111 @@
+"""What a user should know about a data set before charting it, as lines of text."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from ccharts.data.chunks import row_blocks
+from ccharts.data.csi_data import NO_TRACK, CsiData
+from ccharts.data.tracks import is_gap, track_steps
+from ccharts.data.validity import find_faults, list_rows
+
+DEAD_DB = 40.0
+"""An antenna this far under the median antenna of its array is dead."""
+
+TAP_SHARE = 0.95
+MILLIMETRE_EXTENT = 2000.0
+"""Positions that span more than this are more likely millimetres in a room than metres in a cell."""
+
+
+def describe_csi(data: CsiData) -> Iterator[str]:
+    shape = data.shape
+    power = np.empty(len(data))
+    antenna_power = np.zeros((shape.arrays, shape.antennas))
+    tap_power = np.zeros(shape.subcarriers)
+    digests: list[bytes] = []
+    is_real, has_negatives = True, False
+    for rows in row_blocks(data.csi):
+        block = np.ascontiguousarray(data.csi[rows])
+        digests += [hashlib.sha1(sample.tobytes(), usedforsecurity=False).digest() for sample in block]
+        finite = np.isfinite(block).all(axis=(1, 2, 3, 4), keepdims=True)
+        # Double precision, because the squares of very large or small values leave float32.
+        values = np.where(finite, block, 0).astype(np.complex128)
+        squares = values.real**2 + values.imag**2
+        power[rows] = squares.mean(axis=(1, 2, 3, 4))
+        antenna_power += squares.sum(axis=(0, 1, 4))
+        profiles = (np.abs(np.fft.ifft(values)) ** 2).mean(axis=(1, 2, 3))
+        tap_power += (profiles / np.where(power[rows] > 0, power[rows], 1)[:, None]).sum(axis=0)
+        is_real &= not values.imag.any()
+        has_negatives |= bool((values.real < 0).any())
+
+    faults = find_faults(data)
+    for fault, bad in faults.items():
+        yield f"Invalid: {len(bad)} with {fault} (rows {list_rows(bad)}); add data.drop_invalid=true"
+    if not faults:
+        yield "Invalid: none"
+    usable = np.flatnonzero(power > 0)
+    if not len(usable):
+        return
+    low, high = 10 * np.log10([power[usable].min(), power.max()])
+    yield f"Power: {low:.1f} to {high:.1f} dB per sample, a spread of {high - low:.1f} dB"
+    if is_real:
+        doubt = ", but some are negative; are they dB, or real and imaginary parts?" * has_negatives
+        yield f"Values: real, taken as magnitudes{doubt}"
+    elif shape.subcarriers > 1:
+        first, stop = _strongest_window(tap_power)
+        yield f"Delays: {TAP_SHARE:.0%} of the power is in 'data.taps=[{first},{stop}]'"
+    repeated = usable[_repeats(np.frombuffer(b"".join(digests), dtype="V20")[usable])]
+    yield f"Duplicates: {_count_rows(repeated, 'sample(s) repeat an earlier one')}"
+    dead = np.argwhere(
+        antenna_power <= np.median(antenna_power, axis=1, keepdims=True) * 10 ** (-DEAD_DB / 10)
+    )
+    names = [f"{antenna} of array {array}" if shape.arrays > 1 else str(antenna) for array, antenna in dead]
+    yield f"Dead antennas: {f'{len(dead)} (antenna {list_rows(np.array(names))})' if names else 'none'}"
+
+
+def describe_positions(positions: np.ndarray) -> Iterator[str]:
+    rows = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    if not len(rows):
+        return
+    extent = np.ptp(positions[rows], axis=0)
+    yield f"Extent: {' × '.join(f'{length:.4g}' for length in extent)} m"
+    if extent.max() > MILLIMETRE_EXTENT:
+        yield "Unit: the positions look like millimetres; if they are, add data.positions_unit=mm"
+    yield f"Tied positions: {_count_rows(rows[_repeats(positions[rows])], 'repeat an earlier one')}"
+
+
+def describe_tracks(time: np.ndarray | None, track: np.ndarray | None) -> Iterator[str]:
+    if track is not None:
+        on_track = track[track != NO_TRACK]
+        yield f"Tracks: {len(np.unique(on_track))}, with {len(on_track)} of {len(track)} samples"
+    steps = track_steps(time, track, keep_gaps=True)
+    if time is None or not len(steps.start):
+        return
+    known = time[np.isfinite(time)]
+    yield f"Duration: {np.ptp(known):.6g} s, with a median step of {np.median(steps.seconds):.4g} s"
+    gaps = is_gap(steps)
+    longest = f"of up to {steps.seconds[gaps].max(initial=0):.4g} s"
+    yield f"Time gaps: {_count_rows(steps.end[gaps], longest)}"
+    yield f"Repeated times: {_count_rows(steps.end[steps.seconds == 0], 'repeat an earlier one')}"
+    unsorted = (steps.end < steps.start).any()
+    yield f"Order: {'unsorted, which does no harm: tracks follow the time' if unsorted else 'by time'}"
+
+
+def _repeats(values: np.ndarray) -> np.ndarray:
+    """The indices of the rows of `values` that equal an earlier row."""
+    return np.setdiff1d(np.arange(len(values)), np.unique(values, axis=0, return_index=True)[1])
+
+
+def _count_rows(rows: np.ndarray, what: str) -> str:
+    return f"{len(rows)} {what} (rows {list_rows(np.sort(rows))})" if len(rows) else "none"
+
+
+def _strongest_window(power: np.ndarray) -> tuple[int, int]:
+    """The shortest circular window [first, stop) that has `TAP_SHARE` of `power` [tap]."""
+    taps = len(power)
+    running = np.concatenate([[0], np.cumsum(np.tile(power, 2))])
+    stops = np.searchsorted(running, running[:taps] + TAP_SHARE * power.sum())
+    first = int(np.argmin(stops - np.arange(taps)))
+    wrap = taps if stops[first] > taps else 0
+    return first - wrap, int(stops[first]) - wrap

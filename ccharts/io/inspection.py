@@ -1,0 +1,81 @@
+"""The text of `ccharts inspect`: how files are read, and what is odd in them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ccharts.core.errors import UserError
+from ccharts.io.axes import format_axes
+from ccharts.io.entries import Contents
+from ccharts.io.files import check_options, read_planned
+from ccharts.io.findings import describe_csi, describe_positions, describe_tracks
+from ccharts.io.labels import ROLES
+from ccharts.io.memory import format_bytes
+from ccharts.io.options import Paths
+from ccharts.io.sources import Plan, Sources, open_sources, plan_reading
+
+MAX_LISTED_FILES = 3
+MAX_LISTED_KEYS = 40
+
+
+class InspectionError(UserError):
+    """Files that open but cannot be read as CSI. `listing` has what was found: at least the keys."""
+
+    def __init__(self, message: str, listing: str = "") -> None:
+        super().__init__(message)
+        self.listing = listing
+
+
+def inspect_file(path: Paths, **options: Any) -> str:
+    """Describe the files that `read_csi` reads with the same arguments."""
+    checked = check_options(options)
+    sources = open_sources(path, checked)
+    lines = [*_list_files(sources), ""]
+    try:
+        plan = plan_reading(sources, checked)
+        lines += _align(_describe_plan(plan))
+        data = read_planned(plan, checked.thinning)
+    except UserError as error:
+        raise InspectionError(str(error), "\n".join(lines).rstrip()) from error
+    facts = [
+        f"Samples: {len(data)} ({format_bytes(data.csi.nbytes)}), each {data.shape}",
+        *describe_csi(data),
+    ]
+    if data.positions is not None:
+        facts += describe_positions(data.positions)
+    facts += describe_tracks(data.time, data.track)
+    return "\n".join([*lines, "", *_align(facts)])
+
+
+def _align(lines: Iterable[str]) -> list[str]:
+    return [f"{topic + ':':<16}{text}" for topic, _, text in (line.partition(": ") for line in lines)]
+
+
+def _list_files(sources: Sources) -> Iterator[str]:
+    for contents in sources.csi[:MAX_LISTED_FILES]:
+        yield from _list_keys(contents)
+    if len(sources.csi) > MAX_LISTED_FILES:
+        yield f"… and {len(sources.csi) - MAX_LISTED_FILES} more file(s)"
+    for contents in {contents.path: contents for contents in sources.second.values()}.values():
+        yield from _list_keys(contents)
+
+
+def _list_keys(contents: Contents) -> Iterator[str]:
+    yield f"{contents.path} ({contents.format_name})"
+    keys = list(contents.entries)[:MAX_LISTED_KEYS]
+    width = max(map(len, keys), default=0)
+    for key in keys:
+        entry = contents.entries[key]
+        kind = f"{list(entry.shape)} {'text' if entry.dtype.kind in 'US' else entry.dtype.name}"
+        yield f"  {key:<{width}}  {f'passed over: {entry.flaw}' if entry.dtype.hasobject else kind}"
+    if len(contents.entries) > len(keys):
+        yield f"  … and {len(contents.entries) - len(keys)} more key(s)"
+
+
+def _describe_plan(plan: Plan) -> Iterator[str]:
+    first = plan.parts[0]
+    yield f"CSI: {first.contents.describe(first.key)}"
+    yield f"Axes: {format_axes(first.layout.names)} ({first.layout.reason})"
+    for role in ROLES:
+        label = (first.labels | plan.labels).get(role)
+        yield f"{role.capitalize()}: {'none' if label is None else label.what}"
+    yield from (f"Note: {note}" for note in plan.notes)

@@ -1,0 +1,95 @@
+"""Finding arrays by their usual names."""
+
+import re
+
+from ccharts.core.errors import UserError
+from ccharts.io.entries import Contents
+from ccharts.io.options import METRES, SECONDS
+
+USUAL_NAMES = {
+    "csi": "csi h hest hestimated hfreq channel channels cfr coeff csidata",
+    "positions": "positions position pos location locations loc rposition postachy poslidar userpositions "
+    "uepositions uepos rxpos userloc coordinates coords xy xyz",
+    "time": "time times timestamp timestamps t seconds datetime unixtime",
+    "track": "track tracks trackid trajectory mac",
+    "index": "index indices idx sample samples sampleindex sampleid row rows",
+    "axes": "axes",
+    "chart": "chart embedding",
+    "x": "x posx xpos positionx east easting",
+    "y": "y posy ypos positiony north northing",
+    "z": "z posz zpos positionz height altitude up",
+}
+"""In lower case, without punctuation."""
+
+SPELLED_UNITS = {"µs": "us", "μs": "us", "sec": "s", "seconds": "s", "metres": "m", "meters": "m"}
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[ _])(\w+)")
+
+
+def split_unit(key: str) -> tuple[str, str | None]:
+    """A key as its plain name and the unit that it states: "run1/Pos_X (mm)" gives ("posx", "mm")."""
+    name, unit = key.strip().lower(), None
+    if match := _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name):
+        stated = SPELLED_UNITS.get(match[2], match[2])
+        if stated in METRES or stated in SECONDS or match.re is _BRACKETED:
+            name, unit = match[1], stated
+    return re.sub(r"[\W_]", "", name.rpartition("/")[2]), unit
+
+
+def role_of(key: str) -> str | None:
+    """What an array of this name usually holds."""
+    name = split_unit(key)[0]
+    return next((role for role, names in USUAL_NAMES.items() if name in names.split()), None)
+
+
+def find_usual(contents: Contents, role: str, option: str | None = None) -> str | None:
+    """The key with a usual name for `role`, if there is one. `option` is how a user picks among several."""
+    if role in contents.entries:
+        return role
+    keys = [key for key in contents.entries if role_of(key) == role]
+    keys = [key for key in keys if split_unit(key)[0] == role] or keys
+    if len(keys) > 1:
+        cure = f"choose one, as in {option}={keys[0]}" if option else "keep only one of them"
+        raise UserError(
+            f"{contents.path} has several keys that may be the {role}: {', '.join(keys)}; {cure}."
+        )
+    return keys[0] if keys else None
+
+
+def match_keys(contents: Contents, name: str) -> list[str]:
+    """The keys that `name` stands for: in any letter case, with or without their groups and unit."""
+    if name in contents.entries:
+        return [name]
+    wanted = "/" + name.lower().replace(".", "/").lstrip("/")
+    keys = [key for key in contents.entries if f"/{key}".lower().replace(".", "/").endswith(wanted)]
+    return keys or [key for key in contents.entries if split_unit(key)[0] == re.sub(r"[\W_]", "", wanted)]
+
+
+def find_named(contents: Contents, name: str, option: str) -> str:
+    keys = match_keys(contents, name)
+    if len(keys) != 1:
+        found = "several keys" if keys else "no key"
+        raise UserError(
+            f"{option}={name} matches {found} in {contents.path}, which has: {contents.list_keys()}."
+        )
+    return keys[0]
+
+
+def find_csi(contents: Contents, name: str | None) -> str:
+    """The key of the CSI: the one named, a usual one, or the only array that can be it."""
+    if name is not None:
+        return find_named(contents, str(name), "data.csi_key")
+    if key := find_usual(contents, "csi", "data.csi_key"):
+        return key
+    if len(keys := list(contents.entries)) == 1 and role_of(keys[0]) in (None, "x"):
+        return keys[0]
+    arrays = {key: entry for key, entry in contents.entries.items() if entry.is_numeric and entry.size > 1}
+    keys = [key for key, entry in arrays.items() if entry.dtype.kind == "c"]
+    keys = keys or [key for key in arrays if role_of(key) is None]
+    if len(keys) != 1:
+        raise UserError(
+            f"Cannot tell which key of {contents.path} is the CSI; it has: {contents.list_keys()}.\n"
+            "Name it with data.csi_key=NAME."
+        )
+    return keys[0]

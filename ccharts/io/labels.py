@@ -1,0 +1,190 @@
+"""Positions, time and track: finding them in a file and bringing them to one row per sample."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccharts.core.errors import UserError
+from ccharts.data.csi_data import NO_TRACK
+from ccharts.io.entries import Contents, Entry
+from ccharts.io.keys import find_named, find_usual, role_of, split_unit
+from ccharts.io.options import METRES, SECONDS
+
+logger = logging.getLogger(__name__)
+
+MAX_SECONDS = 1e11
+"""As Unix time, this is the year 5138."""
+
+ROLES = ("positions", "time", "track")
+WIDTHS = {"positions": (2, 3), "time": (1,), "track": (1,)}
+KINDS = {"positions": "iuf", "time": "iufMm", "track": "iufbUS"}
+UNITS = {"positions": METRES, "time": SECONDS, "track": {}}
+
+
+@dataclass(frozen=True)
+class Label:
+    """The stored positions, time or track.
+
+    Attributes:
+        role: one of `ROLES`.
+        what: its name in messages.
+        entries: one array, or one vector for each coordinate.
+        scale: from the stored unit to metres or seconds.
+    """
+
+    role: str
+    what: str
+    entries: Sequence[Entry]
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        for entry in self.entries:
+            if entry.dtype.kind not in KINDS[self.role]:
+                flaw = entry.flaw or f"holds {entry.dtype} values; give real numbers"
+                raise UserError(f"Cannot use the {self.role}: {self.what} {flaw}.")
+        if not self.counts:
+            expected = "[sample, 2 or 3]" if self.role == "positions" else "one value for each sample"
+            raise UserError(
+                f"Cannot use the {self.role}: {self} is not {expected}; check the file and the key."
+            )
+
+    def __str__(self) -> str:
+        return f"{self.what} {list(self.entries[0].shape)}"
+
+    @property
+    def counts(self) -> frozenset[int]:
+        """The numbers of samples that the shape allows: [2, 3] may be two positions, or three."""
+        shapes = {tuple(n for n in entry.shape if n != 1) for entry in self.entries}
+        if len(shapes) > 1 or len(shape := shapes.pop()) > 2:
+            return frozenset()
+        first, second = (*shape, 1, 1)[:2]
+        parts = len(self.entries)
+        options = ((first, second), (second, first))
+        return frozenset(n for n, width in options if width * parts in WIDTHS[self.role])
+
+    def read(self, samples: int, rows: range, samples_last: bool = False) -> np.ndarray:
+        """The values at `rows` of all `samples`: float64 [row, 2 or 3] metres, [row] seconds, or track names.
+
+        A square array of positions is taken to run the same way as the CSI, which `samples_last` tells.
+        """
+        values = np.hstack([_read_rows(entry, samples, rows, samples_last) for entry in self.entries])
+        if self.role == "track":
+            return _whole_numbers(values[:, 0], self.what)
+        if values.dtype.kind in "Mm":
+            elapsed = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
+            return (elapsed / np.timedelta64(1, "s"))[:, 0]
+        scaled = np.ascontiguousarray(values, dtype=np.float64) * self.scale
+        if self.role == "positions":
+            return scaled
+        latest = np.abs(scaled).max(where=np.isfinite(scaled), initial=0)
+        if latest > MAX_SECONDS:
+            logger.warning(
+                f"The time in {self.what} is too large for seconds; see data.time_unit (ms, us, ns)."
+            )
+        elif values.dtype.kind == "f" and (resolution := latest * np.finfo(values.dtype).eps) > 1:
+            logger.warning(
+                f"The time in {self.what} is {values.dtype.name}, which resolves only about "
+                f"{resolution:.0f} s at its size; store it as float64, or count it from the start."
+            )
+        return scaled[:, 0]
+
+
+def _read_rows(entry: Entry, samples: int, rows: range, samples_last: bool) -> np.ndarray:
+    width = entry.size // samples
+    if samples == 1:
+        return entry.read().reshape(1, width)[: len(rows)]
+    axes = [axis for axis, length in enumerate(entry.shape) if length == samples]
+    axis = axes[-1 if samples_last else 0]
+    return np.moveaxis(entry.take(axis, rows), axis, 0).reshape(len(rows), width)
+
+
+def _whole_numbers(track: np.ndarray, what: str) -> np.ndarray:
+    """Numbered tracks as int64, with NaN as no track. Named tracks stay text."""
+    if track.dtype.kind in "US":
+        return np.char.decode(track, "latin-1") if track.dtype.kind == "S" else track
+    if track.dtype.kind == "f":
+        track = np.where(np.isnan(track), NO_TRACK, track)
+        if (broken := (track != np.round(track)) | (np.abs(track) > 2**53)).any():
+            raise UserError(f"The track in {what} has the value {track[broken][0]}; give whole numbers.")
+    return track.astype(np.int64)
+
+
+def number_tracks(track: np.ndarray) -> np.ndarray:
+    """[sample] numbers, or names in any letter case, as int64. An empty name is on no track."""
+    if track.dtype.kind != "U":
+        return track
+    return np.where(track == "", NO_TRACK, np.unique(np.char.lower(track), return_inverse=True)[1]).astype(
+        np.int64
+    )
+
+
+def shared_counts(labels: Iterable[Label]) -> frozenset[int] | None:
+    """The numbers of samples that all `labels` allow; None if there are no labels."""
+    labels = list(labels)
+    if not labels:
+        return None
+    if counts := frozenset.intersection(*(label.counts for label in labels)):
+        return counts
+    raise UserError(f"The lengths disagree: {'; '.join(map(str, labels))}. Give one value for each sample.")
+
+
+def find_coordinates(contents: Contents, option: str | None = None) -> list[str]:
+    """The key of the positions, or the keys of their coordinates; empty if no name is a usual one."""
+    if key := find_usual(contents, "positions", option):
+        return [key]
+    x, y, z = (find_usual(contents, name, option) for name in "xyz")
+    if not (x and y):
+        return []
+    keys = [x, y, z] if z else [x, y]
+    # Machine-learning files call their inputs and targets x and y.
+    vectors = all(contents.entries[key].size == max(contents.entries[key].shape, default=1) for key in keys)
+    return keys if vectors else []
+
+
+def find_label(
+    contents: Contents,
+    role: str,
+    names: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    required: bool = False,
+) -> Label | None:
+    """The label under `names` or under a usual name. A `required` one may also be the file's only array."""
+    option = f"data.{role}_key"
+    if names is not None:
+        listed = [names] if isinstance(names, str | int) else names
+        keys = [find_named(contents, str(name), option) for name in listed]
+    elif role == "positions":
+        keys = find_coordinates(contents, option)
+    else:
+        keys = [key] if (key := find_usual(contents, role, option)) else []
+    if not keys and required:
+        keys = list(contents.entries)
+        if len(keys) != 1 or role_of(keys[0]) is not None:
+            columns = ", or the coordinates as in 'data.positions_key=[east,north]'" * (role == "positions")
+            raise UserError(
+                f"Cannot find the {role} in {contents.path}, which has: {contents.list_keys()}.\n"
+                f"Name the key with {option}=NAME{columns}."
+            )
+    return make_label(contents, role, keys, unit) if keys else None
+
+
+def make_label(contents: Contents, role: str, keys: Sequence[str], unit: str | None) -> Label:
+    what = contents.describe(", ".join(keys))
+    entries = [contents.entries[key] for key in keys]
+    return Label(role, what, entries, unit_scale(role, keys, unit, what))
+
+
+def unit_scale(role: str, keys: Sequence[str], unit: str | None, what: str) -> float:
+    """The factor to metres or seconds, from the user's `unit` and the units in the names of `keys`."""
+    stated = {split_unit(key)[1] for key in keys}
+    if role == "positions" and stated & {"deg", "°", "degrees"}:
+        raise UserError(f"The positions {what} are in degrees; project them to metres, such as UTM.")
+    units = {name for name in (*stated, unit) if name in UNITS[role]}
+    if len(units) > 1:
+        raise UserError(
+            f"The {role} {what} would be in both {' and '.join(sorted(units))}; "
+            "make the names in the file and the unit option agree."
+        )
+    return UNITS[role][units.pop()] if units else 1.0

@@ -1,0 +1,133 @@
+"""Files of points alone: charts, positions and anchors."""
+
+import numpy as np
+
+from ccharts.core.errors import UserError, check_choice
+from ccharts.io.entries import Contents
+from ccharts.io.formats import open_file
+from ccharts.io.keys import find_usual, role_of
+from ccharts.io.labels import find_coordinates, make_label, unit_scale
+from ccharts.io.options import METRES, PathLike
+from ccharts.io.paths import one_file
+
+MAX_SPATIAL_AXES = 3
+
+
+def read_points(path: PathLike) -> np.ndarray:
+    """float64 [point, coordinate] from an array, a table, or the positions of a data file. NaN is kept.
+
+    A matrix of 2 or 3 long rows, as MATLAB users store positions, is transposed.
+    """
+    contents = open_file(one_file(path))
+    keys = _coordinate_keys(contents)
+    return _read_matrix(contents, keys) * unit_scale("positions", keys, None, str(path))
+
+
+def read_anchors(
+    path: PathLike, unit: str | None = None, samples: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows int64 [anchor], counted from 0, and the positions float64 [anchor, 2 or 3] in metres.
+
+    The file has an index with each position, or else one row for each sample, with NaN where it is unknown.
+
+    Args:
+        unit: of the positions; by default the unit in the names of the columns, else metres.
+        samples: how many samples the data has, to check the file against.
+    """
+    if unit is not None:
+        check_choice("data.positions_unit", unit, METRES)
+    contents = open_file(one_file(path))
+    keys = _coordinate_keys(contents)
+    if index_key := find_usual(contents, "index"):
+        index = _read_matrix(contents, [index_key]).ravel()
+        label = make_label(contents, "positions", keys, unit)
+        if len(index) not in label.counts:
+            raise UserError(
+                f"The lengths disagree: {len(index)} indices and {label}. Give one for each anchor."
+            )
+        points = label.read(len(index), range(len(index)), contents.from_matlab)
+    else:
+        index, points = _split_off_index(_read_matrix(contents, keys), keys, contents, samples)
+        points = points * unit_scale("positions", keys, unit, str(path))
+    known = np.isfinite(points).all(axis=1)
+    if not known.any():
+        raise UserError(f"{path} has no row with a complete position; give at least a few anchors.")
+    return _check_index(index[known], contents, samples), points[known]
+
+
+def _coordinate_keys(contents: Contents) -> list[str]:
+    if keys := find_coordinates(contents):
+        return keys
+    if key := find_usual(contents, "chart"):
+        return [key]
+    # A table's first column has no name when it only numbers the rows.
+    keys = [key for key in contents.entries if role_of(key) in (None, "x", "y", "z") and key != "column 0"]
+    shapes = {contents.entries[key].shape for key in keys}
+    if len(keys) == 1 or (len(shapes) == 1 and len(shapes.pop()) == 1):
+        return keys
+    raise UserError(
+        f"Cannot find points in {contents.path}, which has: {contents.list_keys()}. "
+        "Call them positions, or x, y and z."
+    )
+
+
+def _read_matrix(contents: Contents, keys: list[str]) -> np.ndarray:
+    for key in keys:
+        entry = contents.entries[key]
+        if entry.dtype.kind not in "iuf":
+            flaw = entry.flaw or f"holds {entry.dtype} values; give real numbers"
+            raise UserError(f"{contents.describe(key)} {flaw}.")
+        if entry.size == 0 or sum(length > 1 for length in entry.shape) > 2:
+            raise UserError(
+                f"{contents.describe(key)} has shape {list(entry.shape)}; give [point, coordinate]."
+            )
+    arrays = [contents.entries[key].read().astype(np.float64) for key in keys]
+    if len({array.size for array in arrays}) > 1:
+        raise UserError(f"The lengths disagree among {', '.join(keys)} in {contents.path}; make them equal.")
+    if len(arrays) > 1:
+        return np.column_stack([array.ravel() for array in arrays])
+    matrix = arrays[0] if arrays[0].ndim == 2 else arrays[0].squeeze()
+    if matrix.ndim < 2:
+        return matrix.reshape(-1, 1)
+    rows, columns = matrix.shape
+    wide = columns > MAX_SPATIAL_AXES or (contents.from_matlab and columns >= rows)
+    is_transposed = rows <= MAX_SPATIAL_AXES and wide and not contents.is_table
+    return np.ascontiguousarray(matrix.T if is_transposed else matrix)
+
+
+def _split_off_index(
+    matrix: np.ndarray, keys: list[str], contents: Contents, samples: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The index and the positions of anchors whose file names no index."""
+    first = matrix[:, 0]
+    unnamed = len(keys) == 1 and role_of(keys[0]) is None
+    numbered = np.isfinite(matrix).all() and (first == np.round(first)).all() and len(matrix) != samples
+    if unnamed and (matrix.shape[1] == 4 or (matrix.shape[1] == 3 and numbered)):
+        return first, matrix[:, 1:]
+    if matrix.shape[1] not in (2, 3):
+        raise UserError(
+            f"{contents.path} has {matrix.shape[1]} column(s); give index, x, y and optionally z."
+        )
+    # A short list of complete rows must not pass as the first samples.
+    complete = np.isfinite(matrix).all()
+    # A table loses the empty rows at its end.
+    may_fit = samples is None or (contents.is_table and len(matrix) < samples)
+    if len(matrix) != samples and (complete or not may_fit):
+        raise UserError(
+            f"{contents.path} does not say which samples its {len(matrix)} rows are; add a column 'index' "
+            "(from 0), or give one row for each sample, with NaN for the unknown ones."
+        )
+    return np.arange(len(matrix), dtype=np.float64), matrix
+
+
+def _check_index(index: np.ndarray, contents: Contents, samples: int | None) -> np.ndarray:
+    valid = (index >= 0) & (index < (samples or 2**53)) & (index == np.round(index))
+    if not valid.all():
+        last = "" if samples is None else f" to {samples - 1}"
+        raise UserError(
+            f"{contents.path} has the index {index[~valid][0]:g}; give whole numbers from 0{last}."
+        )
+    rows, counts = np.unique(index, return_counts=True)
+    if (counts > 1).any():
+        raise UserError(f"{contents.path} has the index {rows[counts > 1][0]:.0f} more than once; keep one.")
+    return index.astype(np.int64)

@@ -1,0 +1,41 @@
+"""Writing our own .npz."""
+
+import struct
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from ccharts.core.storage import atomic_path
+from ccharts.data.csi_data import CsiData
+
+CSI_PADDING = struct.pack("<HH3x", 0xD935, 3)
+"""A zip extra field that fills the 57 bytes of header before csi.npy up to 64, so that a map is aligned."""
+
+
+def write_npz(data: CsiData, path: str | Path) -> None:
+    """Write `data` so that `read_csi` gives it back exactly. Uncompressed, so that it can be mapped."""
+    shape = data.shape
+    lengths = {"sample": len(data)}
+    if shape.snapshots > 1:
+        lengths["snapshot"] = shape.snapshots
+    if shape.arrays > 1:
+        lengths["array"] = shape.arrays
+    if shape.rows > 1:
+        lengths |= {"row": shape.rows, "column": shape.antennas // shape.rows}
+    else:
+        lengths["antenna"] = shape.antennas
+    if shape.subcarriers > 1 or shape.arrays > 1:
+        lengths["subcarrier"] = shape.subcarriers
+    entries = {"csi": data.csi.reshape(tuple(lengths.values()))}
+    if shape.snapshots > 1 or shape.rows > 1:
+        entries["axes"] = np.array(list(lengths))
+    for name in ("positions", "time", "track"):
+        if getattr(data, name) is not None:
+            entries[name] = getattr(data, name)
+    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, values in entries.items():
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.extra = CSI_PADDING if name == "csi" else b""
+            with archive.open(member, "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, values, allow_pickle=False)

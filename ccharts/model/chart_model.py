@@ -1,0 +1,83 @@
+"""A learned charting function, with all that it takes to apply it to new CSI."""
+
+import logging
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from ccharts.core.errors import UserError
+from ccharts.core.settings import Settings
+from ccharts.data.csi_data import CsiData, CsiShape
+from ccharts.data.dataset import CsiDataset
+from ccharts.features.base import typical_gain
+from ccharts.geometry.affine import Metres
+from ccharts.methods import ChartingMethod
+
+logger = logging.getLogger(__name__)
+
+SUSPICIOUS_POWER_DB = 40.0
+
+
+@dataclass
+class ChartModel:
+    """A trained method.
+
+    Attributes:
+        recipe: the `features`, `dissimilarity`, `method` and `seed` settings that build `method`.
+        shape: the CSI it was trained on.
+        metres: the map to real coordinates, if there were anchors.
+        reading: the `data` options that shaped the CSI on its way in.
+    """
+
+    method: ChartingMethod
+    recipe: Settings
+    shape: CsiShape
+    metres: Metres | None = None
+    reading: Settings = field(default_factory=dict)
+
+    def place(self, data: CsiData, rows: np.ndarray | None = None) -> np.ndarray:
+        """The chart [sample, D'] of `data`. With `rows`, only those are placed and the others are NaN."""
+        self._check_shape(data.shape)
+        dataset = CsiDataset(data, rows).to(self.method.device)
+        if not len(dataset):
+            raise UserError("There is no valid sample to place.")
+        mismatch_db = 20 * math.log10(self.method.features.gain / typical_gain(dataset))
+        if abs(mismatch_db) > SUSPICIOUS_POWER_DB:
+            logger.warning(
+                f"This CSI is {mismatch_db:+.0f} dB from the training data. Received power is a feature: "
+                "is it in the same unit?"
+            )
+        chart = at_rows(dataset.map(self.method.eval()).cpu().numpy(), rows, len(data))
+        return chart if self.metres is None else self.metres.apply(chart)
+
+    def inverse(self, chart: np.ndarray) -> np.ndarray:
+        """Chart points [sample, D'] → features [sample, feature]."""
+        if chart.ndim != 2 or chart.shape[1] != self.method.chart_dim:
+            raise UserError(f"The chart must be [sample, {self.method.chart_dim}], not {list(chart.shape)}.")
+        chart = chart if self.metres is None else self.metres.undo(chart)
+        with torch.no_grad():
+            points = torch.tensor(chart, dtype=torch.float32, device=self.method.device)
+            return self.method.eval().inverse(points).cpu().numpy()
+
+    def _check_shape(self, shape: CsiShape) -> None:
+        # Features average over snapshots, so their number may change; a file need not say that it is planar.
+        rows_agree = shape.rows in (1, self.shape.rows)
+        if (
+            not rows_agree
+            or shape._replace(snapshots=self.shape.snapshots, rows=self.shape.rows) != self.shape
+        ):
+            raise UserError(
+                f"The model was trained on CSI of shape {self.shape}, but this is {shape}. "
+                "Give CSI from the same receiver, or name its axes with data.axes."
+            )
+
+
+def at_rows(points: np.ndarray, rows: np.ndarray | None, size: int) -> np.ndarray:
+    """`points` [len(rows), D'] at their `rows` of a [size, D'] chart that is NaN elsewhere."""
+    if rows is None:
+        return points
+    chart = np.full((size, points.shape[1]), np.nan, dtype=points.dtype)
+    chart[rows] = points
+    return chart

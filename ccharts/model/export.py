@@ -1,0 +1,83 @@
+"""The charting function, features included, for use without this package."""
+
+import contextlib
+import io
+import logging
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from ccharts.core.errors import UserError, import_extra
+from ccharts.core.storage import atomic_path
+from ccharts.data.csi_data import CsiShape
+from ccharts.model.chart_model import ChartModel
+
+SUFFIXES = (".onnx", ".pt2")
+
+
+def input_axes(shape: CsiShape) -> dict[str, int]:
+    """The axes between `sample` and `reim` of the exported input: those of our own .npz."""
+    axes = {
+        "snapshot": shape.snapshots,
+        "array": shape.arrays,
+        "antenna": shape.antennas,
+        "subcarrier": shape.subcarriers,
+    }
+    always = {"antenna", "subcarrier"} if shape.arrays > 1 else {"antenna"}
+    return {name: size for name, size in axes.items() if size > 1 or name in always}
+
+
+class _ChartingFunction(nn.Module):
+    def __init__(self, model: ChartModel) -> None:
+        super().__init__()
+        self.method = model.method
+        self.sample_shape = (*model.shape[:4], 2)
+        self.in_metres = model.metres is not None
+        if model.metres is not None:
+            self.matrix = nn.Buffer(torch.tensor(model.metres.matrix))
+            self.offset = nn.Buffer(torch.tensor(model.metres.offset))
+
+    def forward(self, csi: Tensor) -> Tensor:
+        chart = self.method(csi.reshape(-1, *self.sample_shape))
+        return chart.double() @ self.matrix + self.offset if self.in_metres else chart
+
+
+def export_model(model: ChartModel, path: Path) -> None:
+    """Write `csi` float32 [sample, *input_axes, 2] → `chart` [sample, D'], as ONNX or a torch.export program."""
+    if path.suffix not in SUFFIXES:
+        raise UserError(f"out={path} must end in .onnx (ONNX) or .pt2 (a torch.export program).")
+    if not model.method.exportable:
+        raise UserError(
+            f"{model.recipe['method']['name']} is a table of points, not a function, and cannot be exported; "
+            "use ccharts predict, or train with method=siamese."
+        )
+    if path.suffix == ".onnx":
+        import_extra("onnxscript", "onnx", "Exporting to ONNX")
+    example = torch.ones(2, *input_axes(model.shape).values(), 2)
+    shapes = ({0: torch.export.Dim("sample")},)
+    with atomic_path(path) as temporary, _quiet_exporter():
+        program = torch.export.export(
+            _ChartingFunction(model).cpu().eval(), (example,), dynamic_shapes=shapes
+        )
+        if path.suffix == ".pt2":
+            with temporary.open("wb") as file:
+                torch.export.save(program, file)
+        else:
+            onnx = torch.onnx.export(
+                program, input_names=["csi"], output_names=["chart"], dynamic_shapes=shapes, verbose=False
+            )
+            assert onnx is not None
+            onnx.save(temporary, external_data=False)
+
+
+@contextlib.contextmanager
+def _quiet_exporter() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
