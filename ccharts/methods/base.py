@@ -30,6 +30,9 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
     trains_in_batches: ClassVar[bool] = False
     """Whether DDP, mixed precision and fresh noise apply."""
 
+    single_process: ClassVar[bool] = False
+    """Whether it is solved before the first step, so that more processes would have nothing to do."""
+
     exportable: ClassVar[bool] = True
     """Whether `forward` can be traced by torch.export."""
 

@@ -15,6 +15,8 @@ class PCA(ChartingMethod):
     It is solved in `prepare`. Its one training step logs, as the loss, the share of variance left over.
     """
 
+    single_process = True
+
     mean: Tensor
     directions: Tensor
     unexplained: Tensor
