@@ -14,7 +14,7 @@ from ccharts.metrics.neighbourhoods import (
     neighbourhood_scores,
     trustworthiness,
 )
-from ccharts.metrics.summary import chart_metrics
+from ccharts.metrics.summary import chart_metrics, position_errors
 
 if TYPE_CHECKING:
     from ccharts.metrics.accumulators import AffineError, Continuity, KruskalStress, Trustworthiness
@@ -34,6 +34,7 @@ __all__ = [
     "mae_affine",
     "neighbourhood_curve",
     "neighbourhood_scores",
+    "position_errors",
     "trustworthiness",
 ]
 

@@ -49,3 +49,16 @@ def test_small_charts_need_no_heavy_import():
         "assert not {'torch', 'numba', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_errors_in_metres_fit_nothing_and_ignore_heights():
+    positions = np.array([[0.0, 0, 1], [10, 0, 2], [0, 10, 3], [10, 10, 4], [5, 5, 5]]) + 5e6
+    chart = positions[:, :2] + [[3, 4], [3, 4], [3, 4], [3, 4], [0, -15]]
+    metrics = chart_metrics(positions, chart, k=1, in_metres=True)
+    assert list(metrics.items())[:4] == [
+        ("mae", pytest.approx(7)),
+        ("rmse", pytest.approx(65**0.5)),
+        ("median_error", pytest.approx(5)),
+        ("p95_error", pytest.approx(13)),
+    ]
+    assert "mae" not in chart_metrics(positions, chart, k=1)
