@@ -7,21 +7,19 @@ from typing import Any, Self
 import numpy as np
 from torch import Tensor
 
-from ccharts.config.auto import choose
+from ccharts import pipeline
 from ccharts.config.compose import compose
 from ccharts.config.overrides import as_override, training_overrides
-from ccharts.config.resolution import check_method_settings, needs_choice, resolve_auto
+from ccharts.config.resolution import check_method_settings
 from ccharts.core.errors import UserError
-from ccharts.core.settings import Settings, arguments, build_method, flatten
+from ccharts.core.settings import Settings, flatten
 from ccharts.data.anchors import Anchors
 from ccharts.data.csi_data import CsiData
 from ccharts.data.validity import valid_rows
 from ccharts.io.arrays import as_numpy, from_array
-from ccharts.io.loading import Source
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.file import load_model, save_model
-from ccharts.training.fitting import choose_rows, finish, make_datamodule
-from ccharts.training.trainer import build_trainer, check_hardware, check_trainer, run_trainer
+from ccharts.training.trainer import check_hardware, check_trainer
 
 Array = np.ndarray | Tensor
 
@@ -109,20 +107,12 @@ class ChannelChart:
         """
         check_hardware(self._requested["trainer"])
         data = _as_data(csi, axes=axes, time=time, track=track)
-        rows = choose_rows(data, self.drop_invalid)
-        datamodule = make_datamodule(Source(data), rows)
-        requested = self._requested if distances is None else _with_own_matrix(self._requested)
-        config = resolve_auto(requested, choose(datamodule.dataset) if needs_choice(requested) else None)
-        own_matrix = (
-            {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
-        )
-        method = build_method(config | own_matrix)
         known = None if anchors is None else Anchors(*(as_numpy(part, "anchors") for part in anchors))
-        if known is not None:
-            known.check(len(data), rows.valid, method.chart_dim)
-        run_trainer(build_trainer(config["trainer"], method), method, datamodule)
-        self._model, self.chart = finish(method, config, data, rows, known)
-        self.config = config
+        config = {**self._requested, "data": {**self._requested["data"], "drop_invalid": self.drop_invalid}}
+        plan = pipeline.plan_run(config, data, known, distances)
+        pipeline.train(plan, pipeline.make_trainer(plan))
+        result = pipeline.finish(plan)
+        self._model, self.chart, self.config = result.model, result.chart, plan.config
         return self
 
     def fit_transform(self, csi: Array | CsiData, **options: Any) -> np.ndarray:
@@ -151,14 +141,6 @@ class ChannelChart:
         front._model = load_model(path, device)
         front.config = front._requested = {**front._requested, **front._model.recipe}
         return front
-
-
-def _with_own_matrix(config: Settings) -> Settings:
-    """`config` with dissimilarity=matrix, keeping the refinements that were asked for."""
-    matrix = compose("train", ["dissimilarity=matrix", "dissimilarity.path=null"])["dissimilarity"]
-    asked = arguments(config["dissimilarity"] or {})
-    kept = {key: value for key, value in asked.items() if key in matrix and value is not None}
-    return {**config, "dissimilarity": matrix | kept}
 
 
 def _as_data(csi: Array | CsiData, **options: Any) -> CsiData:

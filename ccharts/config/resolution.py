@@ -6,7 +6,7 @@ from ccharts.config.auto import Choice
 from ccharts.config.compose import compose
 from ccharts.config.overrides import as_override
 from ccharts.core.errors import UserError
-from ccharts.core.settings import METHOD_GROUPS, Settings, build_method, uses_dissimilarity
+from ccharts.core.settings import METHOD_GROUPS, Settings, arguments, build_method, uses_dissimilarity
 
 logger = logging.getLogger(__name__)
 
@@ -56,3 +56,11 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
 def check_method_settings(config: Settings) -> None:
     """Raise now what the constructors would raise once the data is read."""
     build_method(resolve_auto(config, None))
+
+
+def with_own_matrix(config: Settings) -> Settings:
+    """`config` with dissimilarity=matrix, keeping the refinements that were asked for."""
+    matrix = compose("train", ["dissimilarity=matrix", "dissimilarity.path=null"])["dissimilarity"]
+    asked = arguments(config["dissimilarity"] or {})
+    kept = {key: value for key, value in asked.items() if key in matrix and value is not None}
+    return {**config, "dissimilarity": matrix | kept}

@@ -1,11 +1,39 @@
-"""Holding samples out of training."""
+"""Which rows are trained on, and which are held out."""
+
+import logging
+from dataclasses import dataclass
 
 import numpy as np
 
 from ccharts.core.errors import UserError, check_number
+from ccharts.data.csi_data import CsiData
+from ccharts.data.validity import check_chartable, valid_rows
+
+logger = logging.getLogger(__name__)
 
 TIME_BLOCKS = 10
 MIN_TRAINING_SAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Indices into the input; None stands for all rows (`valid`, `training`) or for none (`held_out`)."""
+
+    valid: np.ndarray | None
+    training: np.ndarray | None
+    held_out: np.ndarray | None
+
+
+def choose_rows(data: CsiData, drop_invalid: bool, holdout: float = 0.0, seed: int = 0) -> Rows:
+    valid = valid_rows(data, drop_invalid)
+    check_chartable(data, valid)
+    if valid is not None:
+        logger.info(f"{len(data) - len(valid)} invalid samples are left out; their chart rows are NaN.")
+    if not holdout:
+        return Rows(valid, valid, None)
+    usable = np.arange(len(data)) if valid is None else valid
+    held = holdout_mask(len(usable), holdout, None if data.time is None else data.time[usable], seed)
+    return Rows(valid, usable[~held], usable[held])
 
 
 def check_holdout(share: float) -> None:

@@ -10,10 +10,10 @@ from ccharts.core.errors import UserError, check_integer
 from ccharts.core.settings import Settings, construct
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
+from ccharts.data.splits import Rows
 from ccharts.distances.pairwise import pairwise
 from ccharts.metrics import chart_metrics, fit_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
-from ccharts.training.fitting import Rows
 from ccharts.training.quiet import at_least
 
 logger = logging.getLogger(__name__)

@@ -1,7 +1,6 @@
 """From data and settings to a model and its chart: the steps that the command and the Python front share."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,35 +11,13 @@ from ccharts.data.batches import FreshNoise
 from ccharts.data.csi_data import CsiData
 from ccharts.data.datamodule import CsiDataModule
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.splits import holdout_mask
-from ccharts.data.validity import check_chartable, valid_rows
+from ccharts.data.splits import Rows, choose_rows  # noqa: F401
 from ccharts.geometry.affine import Metres
 from ccharts.io.loading import Source
 from ccharts.methods import ChartingMethod
 from ccharts.model.chart_model import ChartModel, at_rows
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Indices into the input; None stands for all rows (`valid`, `training`) or for none (`held_out`)."""
-
-    valid: np.ndarray | None
-    training: np.ndarray | None
-    held_out: np.ndarray | None
-
-
-def choose_rows(data: CsiData, drop_invalid: bool, holdout: float = 0.0, seed: int = 0) -> Rows:
-    valid = valid_rows(data, drop_invalid)
-    check_chartable(data, valid)
-    if valid is not None:
-        logger.info(f"{len(data) - len(valid)} invalid samples are left out; their chart rows are NaN.")
-    if not holdout:
-        return Rows(valid, valid, None)
-    usable = np.arange(len(data)) if valid is None else valid
-    held = holdout_mask(len(usable), holdout, None if data.time is None else data.time[usable], seed)
-    return Rows(valid, usable[~held], usable[held])
 
 
 def make_datamodule(source: Source, rows: Rows, snr_db: float | None = None) -> CsiDataModule:

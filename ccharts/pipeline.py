@@ -1,0 +1,180 @@
+"""The one path from data and settings to model, chart and scores.
+
+    plan = plan_run(config)     # reads the data, settles `auto`, and refuses what cannot work
+    train(plan, make_trainer(plan))
+    result = finish(plan)       # model and chart; metrics and figure when they are asked for
+
+It writes no files but the checkpoints and events that `make_trainer` is told to write.
+"""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from pytorch_lightning import Trainer
+from pytorch_lightning.loggers import Logger
+from torch import Tensor
+
+from ccharts.channels.noise import noise_deviation
+from ccharts.config.auto import Choice, choose
+from ccharts.config.resolution import (
+    check_method_settings,
+    chosen_settings,
+    needs_choice,
+    resolve_auto,
+    with_own_matrix,
+)
+from ccharts.core.errors import check_integer
+from ccharts.core.settings import METHOD_GROUPS, Settings, build_method
+from ccharts.data.anchors import Anchors
+from ccharts.data.batches import FreshNoise
+from ccharts.data.csi_data import CsiData
+from ccharts.data.datamodule import CsiDataModule
+from ccharts.data.dataset import CsiDataset
+from ccharts.data.splits import Rows, check_holdout, choose_rows
+from ccharts.geometry.affine import Metres
+from ccharts.io.loading import Source, check_source, load_source, reading_options
+from ccharts.io.points import read_anchors
+from ccharts.methods import ChartingMethod
+from ccharts.model.chart_model import ChartModel, at_rows
+from ccharts.reporting.figures import chart_figure
+from ccharts.reporting.scoring import Reference, build_reference, check_k, drop_constant_positions, score_run
+from ccharts.reporting.summary import headline
+from ccharts.reporting.tensorboard import QualityMonitor
+from ccharts.training.trainer import build_trainer, check_trainer, run_trainer
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Plan:
+    """A run that is ready to train.
+
+    Attributes:
+        config: the settings, with no `auto` left in them.
+        data: all rows of the input. It alone has the true positions.
+        datamodule: the training rows.
+        choice: what the `auto` rule chose, if it was asked.
+    """
+
+    config: Settings
+    data: CsiData
+    rows: Rows
+    anchors: Anchors | None
+    datamodule: CsiDataModule
+    method: ChartingMethod
+    choice: Choice | None
+
+    @cached_property
+    def reference(self) -> Reference:
+        """The yardstick of the label-free figures."""
+        choice = self.choice or choose(self.datamodule.dataset)
+        return build_reference(self.data, self.rows.valid, chosen_settings(choice))
+
+
+@dataclass
+class Result:
+    """A trained run. `chart` is [sample, D'] in input order, with NaN in the rows of invalid samples."""
+
+    plan: Plan
+    model: ChartModel
+    chart: np.ndarray
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """All of metrics.json."""
+        plan = self.plan
+        return score_run(self.chart, plan.data.positions, plan.reference, plan.rows, plan.config["k"])
+
+    def figure(self) -> Figure:
+        """The chart, beside the true positions if there are any."""
+        title = f"{self.plan.config['method']['name']}: {headline(self.metrics)}"
+        return chart_figure(self.chart, self.plan.data, title, in_metres=self.model.metres is not None)
+
+
+def check_settings(config: Settings) -> None:
+    """Everything that can be refused without reading the data."""
+    check_holdout(config["holdout"])
+    if config["k"] is not None:
+        check_integer("k", config["k"])
+    check_source(config["data"])
+    check_trainer(config["trainer"])
+    check_method_settings(config)
+
+
+def plan_run(
+    config: Settings,
+    data: CsiData | None = None,
+    anchors: Anchors | None = None,
+    distances: np.ndarray | Tensor | None = None,
+) -> Plan:
+    """Everything up to the first step of training.
+
+    Args:
+        config: settings as `compose("train", …)` gives them.
+        data, anchors: in place of those that the `data` group names.
+        distances: [sample, sample], in place of the `dissimilarity` group.
+    """
+    source = load_source(config["data"], config["seed"]) if data is None else Source(data)
+    anchors = anchors or _read_anchors(config["data"], len(source.data))
+    rows = choose_rows(source.data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
+    data = drop_constant_positions(source.data, rows)
+    check_k(config["k"], len(data if rows.valid is None else rows.valid))
+    datamodule = _make_datamodule(source, rows, config["data"]["snr_db"])
+
+    config = config if distances is None else with_own_matrix(config)
+    choice = choose(datamodule.dataset) if needs_choice(config) else None
+    config = resolve_auto(config, choice)
+    matrix = {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
+    method = build_method(config | matrix)
+    if anchors is not None:
+        anchors.check(len(data), rows.valid, method.chart_dim)
+    return Plan(config, data, rows, anchors, datamodule, method, choice)
+
+
+def make_trainer(plan: Plan, events: Logger | None = None, checkpoint: Path | None = None) -> Trainer:
+    """The Trainer of the plan. It logs the loss and the chart's quality to `events`, and saves to `checkpoint`."""
+    trainer = build_trainer(plan.config["trainer"], plan.method, events, checkpoint)
+    plan.method.check(plan.datamodule.dataset, trainer.world_size)
+    if events is not None:
+        monitor = QualityMonitor(plan.reference, plan.data.positions, plan.rows.training)
+        trainer.callbacks.insert(0, monitor)  # type: ignore[attr-defined]
+    return trainer
+
+
+def train(plan: Plan, trainer: Trainer, resume_from: Path | None = None) -> None:
+    """Fit `plan.method`. Every rank of a job calls this."""
+    logger.info(f"{'Resuming' if resume_from else 'Charting'} {len(plan.data)} samples of {plan.data.shape}")
+    run_trainer(trainer, plan.method, plan.datamodule, resume_from)
+
+
+def finish(plan: Plan) -> Result:
+    """The model and the chart of a trained plan. One rank is enough."""
+    data, rows = plan.data, plan.rows
+    recipe = {key: plan.config[key] for key in (*METHOD_GROUPS, "seed")}
+    reading = data.reading or reading_options(plan.config["data"])
+    model = ChartModel(plan.method, recipe, data.shape, reading=reading)
+    chart = at_rows(plan.method.training_chart().cpu().numpy(), rows.training, len(data))
+    if rows.held_out is not None:
+        chart[rows.held_out] = model.place(data, rows.held_out)[rows.held_out]
+    if plan.anchors is not None:
+        model.metres = Metres.fit(chart, plan.anchors)
+        chart = model.metres.apply(chart)
+    return Result(plan, model, chart)
+
+
+def _read_anchors(settings: Settings, samples: int) -> Anchors | None:
+    if settings["anchors"] is None:
+        return None
+    return Anchors(*read_anchors(str(settings["anchors"]), settings.get("positions_unit"), samples))
+
+
+def _make_datamodule(source: Source, rows: Rows, snr_db: float | None) -> CsiDataModule:
+    fresh_noise = None
+    if source.clean is not None and snr_db is not None:
+        clean = CsiDataset(source.clean, rows.training)
+        fresh_noise = FreshNoise(clean, noise_deviation(source.clean, snr_db))
+    return CsiDataModule(source.data, rows.training, fresh_noise)
