@@ -21,14 +21,14 @@ def _row_blocks(csi: np.ndarray) -> Iterator[slice]:
 
 
 def mean_power(csi: np.ndarray) -> float:
-    """Mean |h|² per entry of complex [sample, ...], over the samples that are finite and not all zero."""
+    """Mean |h|² of the observed entries of complex [sample, ...], over the samples that are finite."""
     total, count = 0.0, 0
     for rows in _row_blocks(csi):
-        block = csi[rows]
-        parts = block.astype(np.complex128, order="C").reshape(len(block), -1).view(np.float64)
-        power = 2 * np.einsum("ij,ij->i", parts, parts) / parts.shape[1]
-        valid = np.isfinite(power) & (power > 0)
-        total, count = total + power[valid].sum(), count + int(valid.sum())
+        block = csi[rows].astype(np.complex128, order="C").reshape(len(csi[rows]), -1)
+        parts = block.view(np.float64)
+        energy = np.einsum("ij,ij->i", parts, parts)
+        valid = np.isfinite(energy)
+        total, count = total + energy[valid].sum(), count + int(np.count_nonzero(block, axis=1)[valid].sum())
     return float(total / max(count, 1))
 
 
@@ -42,8 +42,8 @@ def noise_deviation(data: CsiData, snr_db: float) -> float:
 def add_noise(data: CsiData, snr_db: float, snapshots: int, seed: int) -> CsiData:
     """A copy of `data` with independent CN(0, mean power / SNR) on every entry of every snapshot.
 
-    Data with one snapshot is repeated to `snapshots`; data with several keeps its own. All-zero samples stay
-    zero, so that they are still known as blocked.
+    Data with one snapshot is repeated to `snapshots`; data with several keeps its own. Entries of 0 stay 0,
+    so that they are still known as unobserved.
     """
     check_integer("data.snapshots", snapshots)
     check_integer("seed", seed, minimum=0)
@@ -57,5 +57,5 @@ def add_noise(data: CsiData, snr_db: float, snapshots: int, seed: int) -> CsiDat
         generator.standard_normal(dtype=np.float32, out=parts)
         parts *= deviation
         block += clean
-        block[~clean.any(axis=(1, 2, 3, 4))] = 0
+        np.copyto(block, 0, where=clean == 0)
     return replace(data, csi=noisy)

@@ -64,3 +64,12 @@ def test_memory_is_little_more_than_the_result():
 def test_bad_settings_are_named(snr_db, snapshots, key):
     with pytest.raises(UserError, match=f"data.{key}"):
         add_noise(column(1), snr_db, snapshots, seed=0)
+
+
+def test_unobserved_entries_stay_zero_and_do_not_count_as_power():
+    csi = np.array([[2, 0, 0], [0, 2j, -2]], dtype=np.complex64).reshape(2, 1, 1, 1, 3)
+    data = CsiData(csi, bandwidth_hz=2e7, notes=("A note.",), reading={"shift": "fftshift"})
+    assert noise_deviation(data, 0) == pytest.approx(2**0.5)
+    noisy = add_noise(data, 0.0, 4, seed=0)
+    assert np.array_equal(noisy.csi == 0, np.repeat(csi == 0, 4, axis=1))
+    assert (noisy.bandwidth_hz, noisy.notes, noisy.reading) == (data.bandwidth_hz, data.notes, data.reading)
