@@ -11,6 +11,7 @@ from ccharts.distances.euclidean import ROUNDING
 from ccharts.features.base import Features
 from ccharts.features.signal.delay_taps import DelayTaps
 from ccharts.features.signal.real_arithmetic import power
+from ccharts.features.signal.timing import TimingChoice
 from ccharts.features.signal.unit_vectors import merge_snapshots, normalise, squared_overlaps
 
 
@@ -27,7 +28,7 @@ class AngleDelayProfile(Dissimilarity):
     def __init__(
         self,
         max_taps: int = 16,
-        remove_timing_offset: bool | Auto = "auto",
+        remove_timing_offset: TimingChoice = "auto",
         fuse_time: bool | Auto = False,
         neighbours: int | Auto = 0,
         landmarks: int = LANDMARKS,

@@ -10,6 +10,7 @@ from ccharts.distances.euclidean import ROUNDING
 from ccharts.features.base import Features
 from ccharts.features.signal.directions import Directions
 from ccharts.features.signal.real_arithmetic import power
+from ccharts.features.signal.timing import TimingChoice
 from ccharts.features.signal.unit_vectors import squared_overlaps
 
 
@@ -26,7 +27,7 @@ class PhaseInsensitive(Dissimilarity):
     def __init__(
         self,
         whitening: float = 0.5,
-        remove_timing_offset: bool | Auto = "auto",
+        remove_timing_offset: TimingChoice = "auto",
         fuse_time: bool | Auto = False,
         neighbours: int | Auto = 0,
         landmarks: int = LANDMARKS,

@@ -1,7 +1,7 @@
 """Features for wideband CSI from one array or several."""
 
 import math
-from typing import Literal, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -12,8 +12,8 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES, Features
 from ccharts.features.signal.delay_taps import DelayTaps
 from ccharts.features.signal.projection import Projection
-from ccharts.features.signal.real_arithmetic import dft_matrix, multiply, power, real_form
-from ccharts.features.signal.unit_vectors import TINY
+from ccharts.features.signal.real_arithmetic import TINY, dft_matrix, multiply, power, real_form
+from ccharts.features.signal.timing import TimingChoice
 
 OVERSAMPLING = 2
 
@@ -43,7 +43,7 @@ class BeamDelay(Features):
         power_exponent: float = 0.25,
         beams: bool = True,
         max_taps: int = 256,
-        remove_timing_offset: bool | Literal["auto"] = "auto",
+        remove_timing_offset: TimingChoice = "auto",
         components: int = 128,
     ) -> None:
         super().__init__()

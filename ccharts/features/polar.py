@@ -8,9 +8,10 @@ from torch import Tensor
 from ccharts.core.errors import UserError, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
-from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, beam_sines, phase, sharpen
+from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, beam_sines, sharpen
 from ccharts.features.signal.mean_delay import MeanDelay, lag_correlations
 from ccharts.features.signal.ranging import Ranging
+from ccharts.features.signal.real_arithmetic import phase
 
 SECOND_AXIS = 0.25
 """An axis of the array is a direction of the chart if the data fill this share of the other axis's beams."""

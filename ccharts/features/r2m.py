@@ -11,7 +11,7 @@ from ccharts.core.errors import check_choice, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
 from ccharts.features.signal.beamformer import Beamformer
-from ccharts.features.signal.real_arithmetic import dft_matrix, multiply, power, real_form
+from ccharts.features.signal.real_arithmetic import TINY, dft_matrix, multiply, power, real_form
 
 TRANSFORMS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "complex": lambda real, imaginary: torch.stack([real, imaginary], -1),
@@ -20,8 +20,6 @@ TRANSFORMS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "angle": lambda real, imaginary: torch.atan2(imaginary, real),
     "absolute": lambda real, imaginary: (real.square() + imaginary.square()).sqrt(),
 }
-
-TINY = 1e-30
 
 
 class R2M(Features):

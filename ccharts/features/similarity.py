@@ -1,7 +1,7 @@
 """Features for antennas that form no regular array."""
 
 import math
-from typing import Literal, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -10,7 +10,9 @@ from ccharts.core.errors import check_integer
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
 from ccharts.features.signal.directions import Directions
-from ccharts.features.signal.unit_vectors import TINY, squared_overlaps
+from ccharts.features.signal.real_arithmetic import TINY
+from ccharts.features.signal.timing import TimingChoice
+from ccharts.features.signal.unit_vectors import squared_overlaps
 
 LANDMARKS_PER_STEP = 10
 """A random walk covers an area in proportion to its steps, so steps in proportion to the landmarks cover a
@@ -43,7 +45,7 @@ class Similarity(Features):
         landmarks: int = 4096,
         neighbours: int = 10,
         whitening: float = 0.5,
-        remove_timing_offset: bool | Literal["auto"] = "auto",
+        remove_timing_offset: TimingChoice = "auto",
         components: int = 64,
     ) -> None:
         super().__init__()

@@ -2,5 +2,5 @@ _target_: ccharts.features.Similarity
 landmarks: 4096  # the most samples that are stored to compare with
 neighbours: 10  # how many of them get a weight
 whitening: 0.5  # from 0 to 1: how far to even out the antennas' gains and correlations
-remove_timing_offset: auto  # shift each sample to a common delay: true, false or auto
+remove_timing_offset: auto  # shift each sample to a common delay: true, false, per_array (receivers that share no clock) or auto
 components: 64  # the length of the feature vector

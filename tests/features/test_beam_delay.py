@@ -81,6 +81,24 @@ def test_timing_offsets_are_detected_without_labels(deviation, needed):
     assert (features.taps.alignment is not None) == needed
 
 
+@pytest.mark.parametrize("subcarriers", [16, 128])
+def test_arrays_with_clocks_of_their_own_are_found_and_aligned(subcarriers):
+    csi = walk(400, subcarriers).csi
+    taps = np.random.default_rng(0).normal(0, 2, (2, 400))
+    late = np.concatenate([delayed(csi[:, :, [array]], taps[array]) for array in range(2)], 2)
+    expected = features_of(BeamDelay(remove_timing_offset="per_array", components=0), csi)
+    fitted, opened = BeamDelay(components=0), BeamDelay(components=0)
+    np.testing.assert_allclose(features_of(fitted, late), expected, atol=2e-3)
+    opened.load_state_dict(fitted.state_dict())
+    np.testing.assert_allclose(CsiDataset(CsiData(late)).map(opened), expected, atol=2e-3)
+
+
+def test_arrays_with_one_clock_keep_their_differences_in_delay():
+    features = BeamDelay(components=0)
+    features_of(features, delayed(walk().csi, np.random.default_rng(0).normal(0, 2, 400)))
+    assert not features.taps.alignment.per_array
+
+
 def test_a_stored_state_places_one_sample_as_in_a_batch():
     dataset = CsiDataset(CsiData(delayed(walk().csi, np.random.default_rng(0).normal(0, 2, 400))))
     fitted, opened = BeamDelay(components=8).fit(dataset), BeamDelay(components=8)

@@ -9,15 +9,13 @@ from ccharts.core.errors import check_choice, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.signal.array_layout import PROBE_SAMPLES, find_layout
-from ccharts.features.signal.real_arithmetic import multiply, power, real_form
+from ccharts.features.signal.real_arithmetic import TINY, multiply, power, real_form
 
 SPECTRUM_SAMPLES = 2048
 """Statistics of the beam spectra come from at most this many samples."""
 
 STABLE_SHARE = 0.8
 """Snapshots are averaged coherently if that keeps at least this share of the signal."""
-
-TINY = 1e-30
 
 
 def beam_sines(beams: int) -> Tensor:
@@ -29,11 +27,6 @@ def steering_matrix(antennas: int, oversampling: int) -> Tensor:
     """exp(−jπ m u) / √antennas for antenna m and beam u, in `real_form`. One antenna has one beam."""
     sines = beam_sines(antennas * oversampling if antennas > 1 else 1)
     return real_form(torch.exp(-1j * torch.pi * torch.arange(antennas)[:, None] * sines) / antennas**0.5)
-
-
-def phase(real: Tensor, imaginary: Tensor) -> Tensor:
-    """The angle in radians, and 0 at the origin also in ONNX, whose arctangent divides the two parts."""
-    return torch.atan2(imaginary, real.where(real != 0, TINY))
 
 
 def sharpen(spectrum: Tensor, sharpness: float) -> Tensor:

@@ -1,7 +1,7 @@
 """From subcarriers to the few delay taps that carry the signal."""
 
 import logging
-from typing import Literal, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -9,9 +9,14 @@ from torch import Tensor
 from ccharts.core.errors import UserError, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
-from ccharts.features.signal.real_arithmetic import multiply
-from ccharts.features.signal.timing import PROBES, TimingAlignment, delay_matrix, has_timing_offsets
-from ccharts.features.signal.unit_vectors import TINY
+from ccharts.features.signal.real_arithmetic import TINY, multiply, power
+from ccharts.features.signal.timing import (
+    PROBES,
+    TimingAlignment,
+    TimingChoice,
+    delay_matrix,
+    find_timing_offsets,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -33,13 +38,13 @@ class DelayTaps(FittedModule):
     delays: Tensor
     to_taps: Tensor
 
-    def __init__(self, group: str, max_taps: int, remove_timing_offset: bool | Literal["auto"]) -> None:
+    def __init__(self, group: str, max_taps: int, remove_timing_offset: TimingChoice) -> None:
         super().__init__()
         check_integer(f"{group}.max_taps", max_taps)
-        if not isinstance(remove_timing_offset, bool) and remove_timing_offset != "auto":
+        if not isinstance(remove_timing_offset, bool) and remove_timing_offset not in ("per_array", "auto"):
             raise UserError(
                 f"{group}.remove_timing_offset={remove_timing_offset} is not allowed; "
-                "choose from: true, false, auto."
+                "choose from: true, false, per_array, auto."
             )
         self.group = group
         self.max_taps = max_taps
@@ -51,15 +56,15 @@ class DelayTaps(FittedModule):
     def fit(self, dataset: CsiDataset, gain: Tensor) -> Self:
         """`gain` is the scalar by which the CSI is multiplied before it comes here."""
         subcarriers = dataset.shape.subcarriers
-        align = self.remove_timing_offset is True and subcarriers > 1
-        if self.remove_timing_offset == "auto" and has_timing_offsets(dataset, gain):
-            logger.info("The samples have timing offsets, which the %s will ignore.", self.group)
-            align = True
-        self.alignment = TimingAlignment(subcarriers).to(dataset.device) if align else None
+        offsets = self.remove_timing_offset if subcarriers > 1 else False
+        if offsets == "auto" and (offsets := find_timing_offsets(dataset, gain)):
+            owner = "arrays" if offsets == "per_array" else "samples"
+            logger.info("The %s have timing offsets, which the %s will ignore.", owner, self.group)
+        self._align(offsets, subcarriers, dataset.device)
 
         def delay_profile(csi: Tensor) -> Tensor:
             taps = torch.fft.ifft(torch.view_as_complex(self._aligned(csi * gain)), norm="ortho")
-            profile = taps.abs().square().sum((1, 3))
+            profile = power(torch.view_as_real(taps)).sum((1, 3))
             # Each link counts alike, or only the taps of the nearest users would be kept.
             return (profile / profile.sum(-1, keepdim=True).clamp_min(TINY)).mean(1)
 
@@ -71,11 +76,14 @@ class DelayTaps(FittedModule):
         self.to_taps = delay_matrix(subcarriers, self.delays).to(dataset.device)
         return self
 
-    def get_extra_state(self) -> bool:
-        return self.alignment is not None
+    def get_extra_state(self) -> TimingChoice:
+        return self.alignment is not None and ("per_array" if self.alignment.per_array else True)
 
-    def set_extra_state(self, state: bool) -> None:
-        self.alignment = TimingAlignment(len(self.to_taps) // 2).to(self.to_taps.device) if state else None
+    def set_extra_state(self, state: TimingChoice) -> None:
+        self._align(state, len(self.to_taps) // 2, self.to_taps.device)
+
+    def _align(self, offsets: TimingChoice, subcarriers: int, device: torch.device) -> None:
+        self.alignment = TimingAlignment(subcarriers, offsets == "per_array").to(device) if offsets else None
 
     def _aligned(self, csi: Tensor) -> Tensor:
         return csi if self.alignment is None else self.alignment(csi)

@@ -1,6 +1,6 @@
 """Each array's channel as one unit vector, for antennas of any layout."""
 
-from typing import Literal, Self
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -10,8 +10,9 @@ from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES
 from ccharts.features.signal.delay_taps import DelayTaps
-from ccharts.features.signal.real_arithmetic import real_form
-from ccharts.features.signal.unit_vectors import TINY, merge_snapshots, normalise
+from ccharts.features.signal.real_arithmetic import TINY, real_form
+from ccharts.features.signal.timing import TimingChoice
+from ccharts.features.signal.unit_vectors import merge_snapshots, normalise
 
 MAX_TAPS = 16
 
@@ -32,7 +33,7 @@ class Directions(FittedModule):
 
     whiten: Tensor
 
-    def __init__(self, group: str, whitening: float, remove_timing_offset: bool | Literal["auto"]) -> None:
+    def __init__(self, group: str, whitening: float, remove_timing_offset: TimingChoice) -> None:
         super().__init__()
         check_number(f"{group}.whitening", whitening, 0)
         if whitening > 1:

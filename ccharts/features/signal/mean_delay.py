@@ -6,12 +6,10 @@ import torch
 from torch import Tensor
 
 from ccharts.core.fitted_module import FittedModule
-from ccharts.features.signal.beamformer import phase
+from ccharts.features.signal.real_arithmetic import TINY, phase
 
 UNWRAPPED = 0.7
 """Phases whose mean resultant is at least this long keep well clear of the wrap."""
-
-TINY = 1e-30
 
 
 def subcarrier_correlation(csi: Tensor, lag: int) -> Tensor:

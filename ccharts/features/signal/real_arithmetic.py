@@ -5,6 +5,14 @@ import math
 import torch
 from torch import Tensor
 
+TINY = 1e-30
+"""Added to or put under a float32 divisor that may be 0."""
+
+
+def is_exporting() -> bool:
+    """Whether a graph is being recorded. Otherwise complex kernels, which are faster, may stand in."""
+    return torch.compiler.is_compiling() or torch.jit.is_tracing()
+
 
 def dft_matrix(size: int, oversampling: int = 1) -> Tensor:
     """Complex128 [size, size · oversampling] with entries exp(−j2π n k / (size · oversampling)) / √size."""
@@ -26,4 +34,19 @@ def multiply(vectors: Tensor, matrix: Tensor) -> Tensor:
 
 def power(values: Tensor) -> Tensor:
     """|·|² of [..., 2] → [...]."""
-    return values[..., 0].square() + values[..., 1].square()
+    real, imaginary = values.unbind(-1)
+    return torch.addcmul(real * real, imaginary, imaginary)
+
+
+def phase(real: Tensor, imaginary: Tensor) -> Tensor:
+    """The angle in radians, and 0 at the origin also in ONNX, whose arctangent divides the two parts."""
+    return torch.atan2(imaginary, real.where(real != 0, TINY))
+
+
+def rotate(values: Tensor, angle: Tensor) -> Tensor:
+    """`values` [..., 2] times exp(j `angle`), which broadcasts against [...]."""
+    cosine, sine = angle.cos(), angle.sin()
+    if is_exporting():
+        x, y = values.unbind(-1)
+        return torch.stack([x * cosine - y * sine, x * sine + y * cosine], -1)
+    return torch.view_as_real(torch.view_as_complex(values.contiguous()) * torch.complex(cosine, sine))

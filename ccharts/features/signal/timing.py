@@ -1,13 +1,23 @@
-"""The timing offset of a sample: a delay common to all its antennas, as unsynchronised clocks cause."""
+"""Timing offsets, as unsynchronised clocks cause: a delay common to a sample's antennas, or to an array's."""
 
 import math
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
 
 from ccharts.data.dataset import CsiDataset
-from ccharts.features.signal.real_arithmetic import multiply, power, real_form
-from ccharts.features.signal.unit_vectors import TINY
+from ccharts.features.signal.real_arithmetic import (
+    TINY,
+    is_exporting,
+    multiply,
+    phase,
+    power,
+    real_form,
+    rotate,
+)
+
+TimingChoice = bool | Literal["per_array", "auto"]
 
 WINDOW = 64
 """Taps around the mean delay in which the main paths are sought."""
@@ -15,82 +25,119 @@ WINDOW = 64
 PROBES = 1024
 
 HARMFUL_JITTER = 0.35
-"""Taps. Samples from one place that differ by more than this no longer look alike."""
+"""Taps. Samples from one place that differ by more than this no longer look alike. Tuned on simulated walks."""
 
 
 def delay_matrix(subcarriers: int, delays: Tensor) -> Tensor:
     """The unitary inverse DFT at `delays` [tap], in taps, in `real_form`."""
-    turns = torch.outer(torch.arange(subcarriers).double(), delays.double().cpu()) / subcarriers
+    turns = torch.outer(torch.arange(subcarriers).double(), delays.cpu().double()) / subcarriers
     return real_form(torch.exp(2j * math.pi * turns) / math.sqrt(subcarriers))
 
 
 class TimingAlignment(nn.Module):
     """Shifts each snapshot so that the main paths of its arrays lie around delay 0.
 
-    A first shift removes the mean delay. Fading moves that mean, so a second shift centres the squared power
-    delay profile, which follows the strongest paths. Every array has an equal say in both.
+    It centres the squared power delay profile, which follows the strongest paths. Where there are more taps
+    than `WINDOW`, a first shift by the mean delay brings those paths into it. Every array has an equal say.
+
+    Args:
+        per_array: shift each array on its own, which also discards the differences in delay between them.
     """
 
     to_delays: Tensor
+    half_taps: Tensor
     phasors: Tensor
     subcarrier: Tensor
 
-    def __init__(self, subcarriers: int) -> None:
+    def __init__(self, subcarriers: int, per_array: bool = False) -> None:
         super().__init__()
+        self.per_array = per_array
         window = min(subcarriers, WINDOW)
         # Half taps, since the squared profile has twice the bandwidth.
-        delays = torch.arange(-window, window) / 2
-        angles = 2 * math.pi * delays / subcarriers
-        self.register_buffer("to_delays", delay_matrix(subcarriers, delays), persistent=False)
+        half_taps = torch.arange(-window, window).roll(window)
+        angles = math.pi * half_taps / subcarriers
+        self.register_buffer("to_delays", delay_matrix(subcarriers, half_taps / 2), persistent=False)
+        self.register_buffer("half_taps", half_taps % (2 * subcarriers), persistent=False)
         self.register_buffer("phasors", torch.stack([angles.cos(), angles.sin()], 1), persistent=False)
         self.register_buffer("subcarrier", torch.arange(subcarriers).float(), persistent=False)
 
     def slope(self, csi: Tensor) -> Tensor:
-        """The delay [batch, snapshot] of each snapshot in `csi`, in radians per subcarrier."""
+        """The delay [batch, snapshot, array or 1] in `csi`, in radians per subcarrier."""
+        if len(self.subcarrier) <= WINDOW:
+            return self._centre(csi)
         x, y = csi.unbind(-1)
         energy = csi.square().flatten(3).sum(3).clamp_min(TINY)
         real = (x[..., :-1] * x[..., 1:] + y[..., :-1] * y[..., 1:]).sum((3, 4))
         imaginary = (y[..., :-1] * x[..., 1:] - x[..., :-1] * y[..., 1:]).sum((3, 4))
-        coarse = _angle((real / energy).sum(2), (imaginary / energy).sum(2))
-        profile = power(multiply(self.shift(csi, coarse), self.to_delays)).sum(3)
-        sharp = (profile / energy[..., None]).square()
-        centre = (sharp / sharp.sum(-1, keepdim=True).clamp_min(TINY)).sum(2) @ self.phasors
-        return coarse + _angle(centre[..., 0], centre[..., 1])
+        coarse = self._vote(torch.stack([real, imaginary], -1) / energy[..., None])
+        return coarse + self._centre(self.shift(csi, coarse))
 
     def shift(self, csi: Tensor, slope: Tensor) -> Tensor:
-        """`csi` with the delay `slope` [batch, snapshot] taken out."""
-        x, y = csi.unbind(-1)
-        phase = (slope[..., None] * self.subcarrier)[:, :, None, None]
-        cosine, sine = phase.cos(), phase.sin()
-        return torch.stack([x * cosine - y * sine, x * sine + y * cosine], -1)
+        """`csi` with the delay `slope` [batch, snapshot, array or 1] taken out."""
+        return rotate(csi, slope[..., None, None] * self.subcarrier)
 
     def forward(self, csi: Tensor) -> Tensor:
         """[batch, snapshot, array, antenna, subcarrier, 2] → the same, aligned."""
         return self.shift(csi, self.slope(csi))
 
+    def _centre(self, csi: Tensor) -> Tensor:
+        profile = self._profile(csi)
+        sharp = (profile / profile.sum(-1, keepdim=True).clamp_min(TINY)).square()
+        return self._vote((sharp / sharp.sum(-1, keepdim=True).clamp_min(TINY)) @ self.phasors)
 
-def _angle(real: Tensor, imaginary: Tensor) -> Tensor:
-    # ONNX builds atan2 from a quotient, which is NaN at the origin.
-    return torch.atan2(imaginary, torch.where(real == 0, TINY, real))
+    def _profile(self, csi: Tensor) -> Tensor:
+        """The power [batch, snapshot, array, half tap] in the window, at any scale."""
+        if is_exporting():
+            return power(multiply(csi, self.to_delays)).sum(3)
+        taps = torch.fft.ifft(torch.view_as_complex(csi.contiguous()), 2 * csi.shape[4], norm="forward")
+        return torch.view_as_real(taps).square().sum(3).sum(-1)[..., self.half_taps]
+
+    def _vote(self, phasors: Tensor) -> Tensor:
+        return phase(*(phasors if self.per_array else phasors.sum(2, keepdim=True)).unbind(-1))
+
+
+def _slopes_and_twins(dataset: CsiDataset, gain: Tensor, per_array: bool) -> tuple[Tensor, Tensor, Tensor]:
+    """Of some samples: the slopes [sample, array or 1], the links' energies [sample, array], and for each
+    the sample that looks most like it once both are aligned."""
+    subcarriers, arrays = dataset.shape.subcarriers, dataset.shape.arrays
+    alignment = TimingAlignment(subcarriers, per_array).to(dataset.device)
+    window = min(subcarriers, WINDOW)
+    near_zero = torch.arange(-window, window, 2, device=dataset.device).div(2, rounding_mode="floor")
+
+    def describe(csi: Tensor) -> Tensor:
+        csi = csi[:, :1] * gain
+        slope = alignment.slope(csi)
+        beams = torch.fft.ifft2(torch.view_as_complex(alignment.shift(csi, slope)), norm="ortho")
+        squared = power(torch.view_as_real(beams))[:, 0]
+        look = (squared if subcarriers == window else squared[..., near_zero]).sqrt().sqrt()
+        return torch.cat([slope[:, 0].expand(-1, arrays), squared.sum((2, 3)), look.flatten(1)], 1)
+
+    described = dataset.map(describe, dataset.spread(PROBES // 2 if per_array else PROBES))
+    slope, energy, look = described.tensor_split([arrays, 2 * arrays], dim=1)
+    twin = torch.cdist(look, look).fill_diagonal_(math.inf).argmin(1)
+    return slope[:, : arrays if per_array else 1].cpu(), energy.cpu(), twin.cpu()
+
+
+def _in_taps(slopes: Tensor, subcarriers: int) -> Tensor:
+    return ((slopes + math.pi).remainder(2 * math.pi) - math.pi).abs() * subcarriers / (2 * math.pi)
 
 
 def timing_jitter(dataset: CsiDataset, gain: Tensor) -> tuple[float, float]:
     """The median difference in delay, in taps: of samples that look alike once aligned, and of any two."""
-    subcarriers = dataset.shape.subcarriers
-    alignment = TimingAlignment(subcarriers).to(dataset.device)
-
-    def delay_and_look(csi: Tensor) -> Tensor:
-        csi = csi[:, :1] * gain
-        slope = alignment.slope(csi)
-        taps = torch.view_as_complex(multiply(alignment.shift(csi, slope), alignment.to_delays))[..., ::2]
-        return torch.cat([slope, torch.fft.fft(taps, dim=3).abs().sqrt().flatten(1)], 1)
-
-    slope, look = dataset.map(delay_and_look, dataset.spread(PROBES)).tensor_split([1], dim=1)
-    twin = torch.cdist(look, look).fill_diagonal_(math.inf).argmin(1)
-    difference = (
-        ((slope - slope.T + math.pi).remainder(2 * math.pi) - math.pi).abs() * subcarriers / (2 * math.pi)
-    )
+    slope, _, twin = _slopes_and_twins(dataset, gain, per_array=False)
+    difference = _in_taps(slope - slope.T, dataset.shape.subcarriers)
     return float(difference.gather(1, twin[:, None]).median()), float(difference.median())
+
+
+def jitter_between_arrays(dataset: CsiDataset, gain: Tensor) -> tuple[float, float]:
+    """As `timing_jitter`, for the delay from a sample's strongest array to its second strongest."""
+    slope, energy, twin = _slopes_and_twins(dataset, gain, per_array=True)
+    first, second = energy.topk(2).indices.T
+    lag = slope[:, first] - slope[:, second]
+    heard = energy[:, second].minimum(energy[:, first]) > 0
+    difference = _in_taps(lag - lag.diagonal(), dataset.shape.subcarriers)
+    difference = difference.where(heard & heard.diagonal(), math.nan)
+    return float(difference.gather(0, twin[None]).nanmedian()), float(difference.nanmedian())
 
 
 def has_timing_offsets(dataset: CsiDataset, gain: Tensor) -> bool:
@@ -99,8 +146,17 @@ def has_timing_offsets(dataset: CsiDataset, gain: Tensor) -> bool:
     Samples that look alike after alignment come from one place. With synchronised clocks they also had the
     same delay before it.
     """
-    if dataset.shape.subcarriers == 1:
-        return False
-    alike, any_two = timing_jitter(dataset, gain)
+    return dataset.shape.subcarriers > 1 and _harmful(*timing_jitter(dataset, gain))
+
+
+def find_timing_offsets(dataset: CsiDataset, gain: Tensor) -> TimingChoice:
+    """`per_array` if the arrays share no clock, else whether the samples have timing offsets."""
+    shape = dataset.shape
+    if shape.arrays > 1 and shape.subcarriers > 1 and _harmful(*jitter_between_arrays(dataset, gain)):
+        return "per_array"
+    return has_timing_offsets(dataset, gain)
+
+
+def _harmful(alike: float, any_two: float) -> bool:
     # Where delays spread widely, a small share of that spread is only the distance between the two places.
     return alike > max(HARMFUL_JITTER, any_two / 5)

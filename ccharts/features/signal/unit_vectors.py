@@ -3,9 +3,7 @@
 import torch
 from torch import Tensor
 
-from ccharts.features.signal.real_arithmetic import power
-
-TINY = 1e-30
+from ccharts.features.signal.real_arithmetic import TINY, power
 
 
 def normalise(vectors: Tensor) -> Tensor:
