@@ -10,7 +10,16 @@ from importlib import import_module
 
 from scripts.tables import markdown_row
 
-BENCHMARKS = ("startup", "stress", "sammon_fit", "neighbourhoods", "autoencoder", "scaling", "streaming")
+BENCHMARKS = (
+    "startup",
+    "stress",
+    "sammon_fit",
+    "neighbourhoods",
+    "autoencoder",
+    "scaling",
+    "streaming",
+    "shared_cores",
+)
 
 
 def main() -> None:
