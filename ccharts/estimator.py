@@ -1,29 +1,27 @@
-"""The Python front: channel charting in the style of scikit-learn."""
+"""Channel charting in the style of scikit-learn."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from matplotlib.figure import Figure
 from torch import Tensor
 
 from ccharts import pipeline
-from ccharts.config.compose import compose
-from ccharts.config.overrides import as_override, training_overrides
-from ccharts.config.resolution import check_method_settings
+from ccharts.config.parameters import Option, settings_from_parameters
 from ccharts.core.errors import UserError
-from ccharts.core.settings import Settings, flatten
+from ccharts.core.settings import Settings
+from ccharts.core.shared_cores import share_cores
 from ccharts.data.anchors import Anchors
 from ccharts.data.csi_data import CsiData
-from ccharts.data.validity import valid_rows
 from ccharts.io.arrays import as_numpy, from_array
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.file import load_model, save_model
-from ccharts.training.trainer import check_hardware, check_trainer
+from ccharts.training.trainer import check_hardware
 
 Array = np.ndarray | Tensor
-
-SETTABLE = ("features", "dissimilarity", "method", "trainer")
 
 
 class ChannelChart:
@@ -31,24 +29,31 @@ class ChannelChart:
 
     CSI is a `CsiData`, or a complex array or tensor [sample, antenna], [sample, antenna, subcarrier] or
     [sample, array, antenna, subcarrier]; `axes` names the axes of any other layout. Results are NumPy arrays.
+    It works as a scikit-learn transformer, in `clone`, `Pipeline` and searches.
+
+        model = ChannelChart(holdout=0.2).fit(csi, positions=positions)
+        model.chart, model.metrics["holdout_continuity"], model.transform(new_csi)
 
     Args:
-        method, features, dissimilarity, experiment, trainer: options as on the command line.
+        method, features, dissimilarity, experiment, trainer: options as on the command line. The first three
+            may also be all the settings of an option, as in `config["method"]`.
         seed: the same seed gives the same chart.
         settings: further keys of those groups, such as {"features.sigma": 4, "method/architecture": "wide"}.
-        drop_invalid: give all-zero, NaN and Inf samples a NaN row instead of refusing them.
+        drop_invalid: give samples with no usable CSI a NaN row instead of refusing them.
         progress: show a progress bar.
+        holdout: the share of the samples to keep out of training and score apart.
+        k: the neighbourhood size of the metrics; 5 % of the samples with a position by default.
 
     Attributes:
         config: the settings; after `fit`, with what `auto` chose.
-        chart: after `fit`, the chart [sample, D'] of the training data.
+        chart: after `fit`, the chart [sample, D'] of all the samples given.
     """
 
     def __init__(
         self,
-        method: str | None = None,
-        features: str | None = None,
-        dissimilarity: str | None = None,
+        method: Option = None,
+        features: Option = None,
+        dissimilarity: Option = None,
         *,
         experiment: str | None = None,
         trainer: str | None = None,
@@ -56,28 +61,24 @@ class ChannelChart:
         settings: Mapping[str, Any] | None = None,
         drop_invalid: bool = False,
         progress: bool = False,
+        holdout: float = 0.0,
+        k: int | None = None,
     ) -> None:
-        groups = {"experiment": experiment, "features": features, "dissimilarity": dissimilarity}
-        groups |= {"method": method, "trainer": trainer}
-        overrides = [f"{group}={option}" for group, option in groups.items() if option is not None]
-        overrides.append(as_override("trainer.progress_bar", progress))
-        for key, value in flatten(settings or {}).items():
-            if not key.lstrip("+").startswith(SETTABLE):
-                raise UserError(
-                    f"settings takes keys of {', '.join(SETTABLE)}, such as features.sigma; not {key}."
-                )
-            if key == "dissimilarity.path" and isinstance(value, np.ndarray | Tensor):
-                raise UserError(
-                    "dissimilarity.path names a file; give a matrix as fit(csi, distances=matrix)."
-                )
-            overrides.append(f"{key}={value}" if "/" in key else as_override(key, value))
-        self._requested: Settings = {**compose("train", training_overrides(overrides)), "seed": seed}
-        check_method_settings(self._requested)
-        check_trainer(self._requested["trainer"])
-        self.config = self._requested
+        self.method = method
+        self.features = features
+        self.dissimilarity = dissimilarity
+        self.experiment = experiment
+        self.trainer = trainer
+        self.seed = seed
+        self.settings = settings
         self.drop_invalid = drop_invalid
+        self.progress = progress
+        self.holdout = holdout
+        self.k = k
+        self.config = _checked_settings(self.get_params())
         self.chart: np.ndarray | None = None
         self._model: ChartModel | None = None
+        self._result: pipeline.Result | None = None
 
     @property
     def model(self) -> ChartModel:
@@ -86,45 +87,71 @@ class ChannelChart:
             raise UserError("This ChannelChart has learned nothing yet; call fit, or use ChannelChart.load.")
         return self._model
 
+    @property
+    def metrics(self) -> dict[str, float]:
+        """What `ccharts train` writes to metrics.json, computed when first asked for."""
+        with share_cores():
+            return self._fitted_here().metrics
+
+    @property
+    def held_out(self) -> np.ndarray | None:
+        """The rows that `holdout` kept out of training."""
+        return self._fitted_here().plan.rows.held_out
+
+    def plot(self) -> Figure:
+        """The figure of chart.png: the chart, beside the true positions if there are any."""
+        with share_cores():
+            return self._fitted_here().figure()
+
     def fit(
         self,
         csi: Array | CsiData,
+        y: object = None,
         *,
         axes: Sequence[str] | None = None,
         time: Array | None = None,
         track: Array | None = None,
         anchors: tuple[Array, Array] | None = None,
         distances: Array | None = None,
+        positions: Array | None = None,
+        receivers: Any = None,
+        bandwidth_hz: float | None = None,
     ) -> Self:
         """Learn the chart.
 
         Args:
+            y: ignored, as in scikit-learn's unsupervised estimators.
             time: [sample], seconds.
             track: [sample], integers; −1 for a sample on no track.
-            anchors: row numbers [anchor] and their positions [anchor, 2 or 3]. They take no part in training;
-                afterwards they map the chart, and all that is placed on it, to metres.
+            anchors: row numbers [anchor] and their positions [anchor, 2 or 3]. They put the chart, and all
+                that is placed on it, in metres.
             distances: [sample, sample], your own dissimilarities, in place of the `dissimilarity` option.
+            positions: [sample, 2 or 3], metres, NaN where unknown. For `metrics` and `plot` alone.
+            receivers, bandwidth_hz: as in `from_array`.
         """
-        check_hardware(self._requested["trainer"])
-        data = _as_data(csi, axes=axes, time=time, track=track)
-        known = None if anchors is None else Anchors(*(as_numpy(part, "anchors") for part in anchors))
-        config = {**self._requested, "data": {**self._requested["data"], "drop_invalid": self.drop_invalid}}
-        plan = pipeline.plan_run(config, data, known, distances)
-        pipeline.train(plan, pipeline.make_trainer(plan))
-        result = pipeline.finish(plan)
-        self._model, self.chart, self.config = result.model, result.chart, plan.config
+        config = _checked_settings(self.get_params())
+        check_hardware(config["trainer"])
+        known = {"time": time, "track": track, "positions": positions}
+        data = _as_data(csi, axes=axes, receivers=receivers, bandwidth_hz=bandwidth_hz, **known)
+        matrix = None if distances is None else as_numpy(distances, "distances")
+        with share_cores():
+            plan = pipeline.plan_run(config, data, _as_anchors(anchors), matrix)
+            pipeline.train(plan, pipeline.make_trainer(plan))
+            self._result = pipeline.finish(plan)
+        self._model, self.chart, self.config = self._result.model, self._result.chart, plan.config
         return self
 
-    def fit_transform(self, csi: Array | CsiData, **options: Any) -> np.ndarray:
+    def fit_transform(self, csi: Array | CsiData, y: object = None, **options: Any) -> np.ndarray:
         """`fit`, and return the chart [sample, D']."""
         chart = self.fit(csi, **options).chart
         assert chart is not None
         return chart
 
     def transform(self, csi: Array | CsiData, *, axes: Sequence[str] | None = None) -> np.ndarray:
-        """Place CSI on the learned chart: [sample, D']."""
-        data = _as_data(csi, axes=axes, like=self.model.shape).without_labels()
-        return self.model.place(data, valid_rows(data, self.drop_invalid))
+        """Place CSI on the learned chart: [sample, D']. An array is read as the training data was."""
+        model = self.model
+        data = _as_data(csi, axes=axes) if isinstance(csi, CsiData) else model.read_array(csi, axes)
+        return pipeline.place(model, data, bool(self.drop_invalid))
 
     def inverse_transform(self, chart: Array) -> np.ndarray:
         """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`."""
@@ -137,15 +164,79 @@ class ChannelChart:
     @classmethod
     def load(cls, path: str | Path, *, device: str = "cpu", drop_invalid: bool = False) -> Self:
         """Open a saved model, or that of a run folder."""
-        front = cls(drop_invalid=drop_invalid)
-        front._model = load_model(path, device)
-        front.config = front._requested = {**front._requested, **front._model.recipe}
-        return front
+        model = load_model(path, device)
+        estimator = cls(**model.recipe, drop_invalid=drop_invalid)
+        estimator._model = model
+        estimator.config |= model.recipe
+        return estimator
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments of the constructor."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change arguments for the next `fit`. `features__sigma=4` stands for that entry of `settings`."""
+        new = self.get_params()
+        for name in params.keys() - new.keys():
+            if "__" not in name:
+                raise UserError(f"ChannelChart has no parameter {name}; choose from: {', '.join(new)}.")
+        new |= {name: value for name, value in params.items() if name in new}
+        keys = {name.replace("__", "."): value for name, value in params.items() if name not in new}
+        if keys:
+            new["settings"] = {**(new["settings"] or {}), **keys}
+        config = _checked_settings(new)
+        vars(self).update(new)
+        if self._model is None:
+            self.config = config
+        return self
+
+    def __repr__(self) -> str:
+        parameters = inspect.signature(type(self)).parameters
+        changed = {
+            name: value for name, value in self.get_params().items() if value != parameters[name].default
+        }
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._model is not None
+
+    def __sklearn_tags__(self) -> Any:
+        # Only scikit-learn calls this, so it is there.
+        from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
+
+        return Tags(
+            estimator_type=None,
+            target_tags=TargetTags(required=False),
+            transformer_tags=TransformerTags(preserves_dtype=[]),
+            input_tags=InputTags(three_d_array=True, allow_nan=True),
+        )
+
+    def _fitted_here(self) -> pipeline.Result:
+        if self._result is None:
+            raise UserError(
+                "Metrics and figures need the training data, which a saved model lacks; call fit."
+            )
+        return self._result
+
+
+def _checked_settings(parameters: Mapping[str, Any]) -> Settings:
+    config = settings_from_parameters(parameters)
+    pipeline.check_settings(config)
+    return config
 
 
 def _as_data(csi: Array | CsiData, **options: Any) -> CsiData:
+    given = {name: value for name, value in options.items() if value is not None}
     if not isinstance(csi, CsiData):
-        return from_array(csi, **options)
-    if any(options.get(key) is not None for key in ("axes", "time", "track")):
-        raise UserError("A CsiData has its own axes, time and track; pass those only with an array.")
+        return from_array(csi, **given)
+    if given:
+        raise UserError(f"A CsiData has its own {' and '.join(given)}; pass those only with an array.")
     return csi
+
+
+def _as_anchors(anchors: tuple[Array, Array] | None) -> Anchors | None:
+    if anchors is None:
+        return None
+    if not isinstance(anchors, Sequence) or len(anchors) != 2:
+        raise UserError("anchors must be a pair: row numbers [anchor], and positions [anchor, 2 or 3].")
+    return Anchors(*(as_numpy(part, "anchors") for part in anchors))

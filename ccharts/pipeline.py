@@ -8,6 +8,7 @@ It writes no files but the checkpoints and events that `make_trainer` is told to
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,30 +21,43 @@ from torch import Tensor
 
 from ccharts.channels.noise import noise_deviation
 from ccharts.config.auto import Choice, choose
+from ccharts.config.idle_keys import check_training_keys
+from ccharts.config.overrides import as_override
 from ccharts.config.resolution import (
-    check_method_settings,
     chosen_settings,
     needs_choice,
     resolve_auto,
     with_own_matrix,
 )
 from ccharts.core.errors import check_integer
-from ccharts.core.settings import METHOD_GROUPS, Settings, build_method
+from ccharts.core.precision import standard_torch
+from ccharts.core.settings import TYPED, Settings
+from ccharts.core.shared_cores import share_cores
 from ccharts.data.anchors import Anchors
 from ccharts.data.batches import FreshNoise
 from ccharts.data.csi_data import CsiData
 from ccharts.data.datamodule import CsiDataModule
 from ccharts.data.dataset import CsiDataset
 from ccharts.data.splits import Rows, check_holdout, choose_rows
+from ccharts.data.validity import valid_rows
 from ccharts.geometry.affine import Metres
 from ccharts.io.loading import Source, check_source, load_source, reading_options
 from ccharts.io.points import read_anchors
 from ccharts.methods import ChartingMethod
 from ccharts.model.chart_model import ChartModel, at_rows
+from ccharts.model.recipe import build_method, recipe_of
 from ccharts.reporting.figures import chart_figure
-from ccharts.reporting.scoring import Reference, build_reference, check_k, drop_constant_positions, score_run
+from ccharts.reporting.scoring import (
+    Reference,
+    build_reference,
+    check_k,
+    drop_constant_positions,
+    score_run,
+    scored_rows,
+)
 from ccharts.reporting.summary import headline
 from ccharts.reporting.tensorboard import QualityMonitor
+from ccharts.training.quiet import at_least
 from ccharts.training.trainer import build_trainer, check_trainer, run_trainer
 
 logger = logging.getLogger(__name__)
@@ -69,9 +83,10 @@ class Plan:
     choice: Choice | None
 
     @cached_property
+    @standard_torch()
     def reference(self) -> Reference:
         """The yardstick of the label-free figures."""
-        choice = self.choice or choose(self.datamodule.dataset)
+        choice = self.choice or _choose_quietly(self.datamodule.dataset)
         return build_reference(self.data, self.rows.valid, chosen_settings(choice))
 
 
@@ -83,28 +98,39 @@ class Result:
     model: ChartModel
     chart: np.ndarray
 
+    @property
+    def in_metres(self) -> bool:
+        return self.model.metres is not None
+
     @cached_property
+    @standard_torch()
     def metrics(self) -> dict[str, float]:
         """All of metrics.json."""
         plan = self.plan
-        return score_run(self.chart, plan.data.positions, plan.reference, plan.rows, plan.config["k"])
+        return score_run(
+            self.chart, plan.data.positions, plan.reference, plan.rows, plan.config["k"], self.in_metres
+        )
 
     def figure(self) -> Figure:
         """The chart, beside the true positions if there are any."""
         title = f"{self.plan.config['method']['name']}: {headline(self.metrics)}"
-        return chart_figure(self.chart, self.plan.data, title, in_metres=self.model.metres is not None)
+        return chart_figure(self.chart, self.plan.data, title, in_metres=self.in_metres)
 
 
 def check_settings(config: Settings) -> None:
     """Everything that can be refused without reading the data."""
     check_holdout(config["holdout"])
+    check_integer("seed", config["seed"], minimum=0)
     if config["k"] is not None:
         check_integer("k", config["k"])
     check_source(config["data"])
     check_trainer(config["trainer"])
-    check_method_settings(config)
+    provisional = resolve_auto(config, None)
+    build_method(provisional)
+    check_training_keys(config, provisional)
 
 
+@standard_torch()
 def plan_run(
     config: Settings,
     data: CsiData | None = None,
@@ -120,14 +146,18 @@ def plan_run(
     """
     source = load_source(config["data"], config["seed"]) if data is None else Source(data)
     anchors = anchors or _read_anchors(config["data"], len(source.data))
+    _log_notes(source.data)
     rows = choose_rows(source.data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
     data = drop_constant_positions(source.data, rows)
-    check_k(config["k"], len(data if rows.valid is None else rows.valid))
+    if data.positions is not None:
+        check_k(config["k"], len(scored_rows(data.positions, rows)))
     datamodule = _make_datamodule(source, rows, config["data"]["snr_db"])
 
-    config = config if distances is None else with_own_matrix(config)
-    choice = choose(datamodule.dataset) if needs_choice(config) else None
-    config = resolve_auto(config, choice)
+    requested = config if distances is None else with_own_matrix(config)
+    choice = _choose_quietly(datamodule.dataset) if needs_choice(requested) else None
+    config = resolve_auto(requested, choice)
+    check_training_keys(requested, config, data)
+    config = {key: value for key, value in config.items() if key != TYPED} | {"notes": list(data.notes)}
     matrix = {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
     method = build_method(config | matrix)
     if anchors is not None:
@@ -135,6 +165,7 @@ def plan_run(
     return Plan(config, data, rows, anchors, datamodule, method, choice)
 
 
+@standard_torch()
 def make_trainer(plan: Plan, events: Logger | None = None, checkpoint: Path | None = None) -> Trainer:
     """The Trainer of the plan. It logs the loss and the chart's quality to `events`, and saves to `checkpoint`."""
     trainer = build_trainer(plan.config["trainer"], plan.method, events, checkpoint)
@@ -145,18 +176,20 @@ def make_trainer(plan: Plan, events: Logger | None = None, checkpoint: Path | No
     return trainer
 
 
+@standard_torch()
 def train(plan: Plan, trainer: Trainer, resume_from: Path | None = None) -> None:
     """Fit `plan.method`. Every rank of a job calls this."""
     logger.info(f"{'Resuming' if resume_from else 'Charting'} {len(plan.data)} samples of {plan.data.shape}")
     run_trainer(trainer, plan.method, plan.datamodule, resume_from)
+    plan.datamodule.trainer = None  # A Trainer would keep the plan from being pickled.
 
 
+@standard_torch()
 def finish(plan: Plan) -> Result:
     """The model and the chart of a trained plan. One rank is enough."""
     data, rows = plan.data, plan.rows
-    recipe = {key: plan.config[key] for key in (*METHOD_GROUPS, "seed")}
     reading = data.reading or reading_options(plan.config["data"])
-    model = ChartModel(plan.method, recipe, data.shape, reading=reading)
+    model = ChartModel(plan.method, recipe_of(plan.config), data.shape, reading=reading, notes=data.notes)
     chart = at_rows(plan.method.training_chart().cpu().numpy(), rows.training, len(data))
     if rows.held_out is not None:
         chart[rows.held_out] = model.place(data, rows.held_out)[rows.held_out]
@@ -164,6 +197,45 @@ def finish(plan: Plan) -> Result:
         model.metres = Metres.fit(chart, plan.anchors)
         chart = model.metres.apply(chart)
     return Result(plan, model, chart)
+
+
+def read_for(model: ChartModel, config: Settings) -> CsiData:
+    """The new CSI that the `data` group names. A file is read as the training data was, but for what was typed."""
+    settings, typed = config["data"], config[TYPED]
+    if "path" not in settings:
+        return load_source(settings, config["seed"]).data
+    remembered = {
+        key: value
+        for key, value in model.reading.items()
+        if f"data.{key}" not in typed and value != settings.get(key)
+    }
+
+    def read(axes: Sequence[str] | None) -> CsiData:
+        return load_source({**settings, **remembered, "axes": axes, "like": model.shape}, config["seed"]).data
+
+    for key, value in remembered.items():
+        if key != "axes" or "tap" in str(value):
+            logger.info(f"Reading with {as_override(f'data.{key}', value)}, as in training")
+    return read(settings["axes"]) if "data.axes" in typed else model.with_own_axes(read)
+
+
+@share_cores()
+def place(model: ChartModel, data: CsiData, drop_invalid: bool) -> np.ndarray:
+    """The chart [sample, D'] of new CSI."""
+    _log_notes(data)
+    data = data.without_labels()
+    return model.place(data, valid_rows(data, drop_invalid))
+
+
+def _log_notes(data: CsiData) -> None:
+    for note in data.notes:
+        logger.warning(note)
+
+
+def _choose_quietly(dataset: CsiDataset) -> Choice:
+    """The rule tries out features, whose notes are not those of the run."""
+    with at_least(logging.ERROR, "ccharts"):
+        return choose(dataset)
 
 
 def _read_anchors(settings: Settings, samples: int) -> Anchors | None:

@@ -2,7 +2,7 @@
 
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose
-from ccharts.config.overrides import as_override, quote_paths
+from ccharts.config.overrides import quote_paths
 from ccharts.core.errors import UserError
 
 
@@ -12,8 +12,8 @@ def usage() -> str:
 usage: ccharts predict model=RUN_DIR data.path=FILE out=Z.npy [device=cuda] [overwrite=true]
 
   model      the folder of a finished run, or its model.pt
-  data.path  CSI from the same receiver; every data option of `train` applies, and the run's
-             subcarrier averaging, tap window and shift are the defaults
+  data.path  CSI from the same receiver; the reading options of `train` apply, and those of
+             the run (its axes, subcarrier averaging, tap window, shift) are the defaults
   out        gets [N, D'] points in input order, in metres if the run had anchors"""
 
 
@@ -23,21 +23,17 @@ def main(arguments: list[str]) -> None:
     if out.suffix != ".npy":
         raise UserError(f"out={out} must end in .npy.")
 
+    from ccharts import pipeline
+    from ccharts.config.idle_keys import check_noise_keys, refuse_idle
     from ccharts.core.storage import write_array
-    from ccharts.data.validity import valid_rows
-    from ccharts.io.loading import load_source
     from ccharts.model.file import load_model
 
+    check_noise_keys(config)
+    only_in_training = "on a model that is trained already; give it to `ccharts train`"
+    refuse_idle(config, dict.fromkeys(("data.anchors", "data.fresh_noise"), only_in_training))
     model = load_model(config["model"], config["device"])
-    settings = config["data"]
-    if "path" in settings:
-        given = {argument.partition("=")[0] for argument in arguments}
-        for key, value in model.reading.items():
-            if f"data.{key}" not in given and value != settings[key]:
-                print(f"Reading with {as_override(f'data.{key}', value)}, as in training")
-                settings[key] = value
-        settings["like"] = model.shape
-    data = load_source(settings, config["seed"]).data.without_labels()
-    chart = model.place(data, valid_rows(data, settings["drop_invalid"]))
+    data = pipeline.read_for(model, config)
+    check_noise_keys(config, data)
+    chart = pipeline.place(model, data, config["data"]["drop_invalid"])
     write_array(out, chart)
     print(f"Wrote {len(chart)} chart points{'' if model.metres is None else ', in metres,'} to {out}")

@@ -1,5 +1,7 @@
 """`ccharts simulate`"""
 
+import logging
+
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose, options
 from ccharts.config.overrides import imply_options, quote_paths
@@ -25,9 +27,18 @@ def main(arguments: list[str]) -> None:
     if out.suffix != ".npz":
         raise UserError(f"out={out} must end in .npz.")
 
+    from ccharts.config.idle_keys import check_noise_keys, refuse_idle
     from ccharts.io.loading import load_source
     from ccharts.io.writer import write_npz
 
+    check_noise_keys(config)
+    training_keys = ("data.anchors", "data.fresh_noise", "data.drop_invalid")
+    refuse_idle(
+        config, dict.fromkeys(training_keys, "on the file that is written; give it to `ccharts train`")
+    )
     data = load_source(config["data"], config["seed"]).data
+    check_noise_keys(config, data)
+    for note in data.notes:
+        logging.getLogger(__name__).warning(note)
     write_npz(data, out)
     print(f"Wrote {len(data)} samples of {data.shape} to {out}")

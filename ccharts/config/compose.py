@@ -3,22 +3,24 @@
 import copy
 import difflib
 import re
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.utils import setup_globals
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
+from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from ccharts.core.errors import UserError
-from ccharts.core.settings import Settings, flatten
+from ccharts.core.settings import TYPED, Settings, flatten
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -27,9 +29,23 @@ CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 GROUPS = ("data", "features", "dissimilarity", "method", "trainer")
 LAUNCHER_EXTRAS = {"joblib": "joblib", "submitit": "slurm", "slurm": "slurm"}
 
+_HYDRA_IN_USE = threading.RLock()
+
 
 def options(group: str) -> list[str]:
     return sorted(path.stem for path in (CONF_DIR / group).glob("*.yaml"))
+
+
+def option_settings(group: str, option: str, config_dir: str | None = None) -> Settings:
+    """The defaults of one option, with its `name`. A key that has no default is `???`."""
+    return copy.deepcopy(_option_settings(group, option, config_dir))
+
+
+@lru_cache(maxsize=128)
+def _option_settings(group: str, option: str, config_dir: str | None) -> Settings:
+    node = OmegaConf.select(load("train", [f"{group}={option}"], config_dir), group.replace("/", "."))
+    settings: Any = OmegaConf.to_container(node, resolve=True)
+    return {"name": option, **settings}
 
 
 def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None = None) -> Settings:
@@ -42,7 +58,7 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
 @lru_cache(maxsize=64)
 def _compose(command: str, overrides: tuple[str, ...], config_dir: str | None) -> Settings:
     config = load(command, overrides, config_dir)
-    return to_settings(config, config.hydra.runtime.choices)
+    return to_settings(config, config.hydra.runtime.choices, overrides)
 
 
 def load(command: str, overrides: Sequence[str], config_dir: str | None = None) -> DictConfig:
@@ -54,18 +70,43 @@ def load(command: str, overrides: Sequence[str], config_dir: str | None = None) 
 
 
 def _load(command: str, overrides: Sequence[str], config_dir: str | None) -> DictConfig:
-    # A loader of our own rather than hydra.initialize, which fails inside the user's own Hydra application.
-    setup_globals()
-    search_path = create_config_search_path(str(CONF_DIR))
     if config_dir is not None:
-        search_path.prepend("command-line", f"file://{Path(config_dir).resolve()}", SearchPathQuery("schema"))
-    return ConfigLoaderImpl(search_path).load_configuration(
-        command, list(overrides), RunMode.RUN, from_shell=False
-    )
+        if not Path(config_dir).is_dir():
+            raise UserError(f"--config-dir {config_dir} is not a folder.")
+        overrides = _with_search_path(overrides, quote(f"file://{Path(config_dir).resolve()}"))
+    with _own_hydra():
+        return hydra.compose(command, list(overrides), return_hydra_config=True)
 
 
-def to_settings(config: DictConfig, choices: Any) -> Settings:
-    """Resolve a composed configuration, given the option that Hydra chose for each group."""
+def _with_search_path(overrides: Sequence[str], place: str) -> list[str]:
+    start = "hydra.searchpath=["
+    theirs = [item.removeprefix(start)[:-1] for item in overrides if item.startswith(start)]
+    others = [item for item in overrides if not item.startswith(start)]
+    return [*others, f"{start}{','.join(filter(None, [place, *theirs]))}]"]
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Hydra has one state per process, which may be that of the user's own application: set it aside."""
+    with _HYDRA_IN_USE:
+        theirs, version, job = GlobalHydra.instance(), VersionBase.instance(), JobRuntime()
+        before = theirs.hydra, version.version_base, job.conf
+        theirs.clear()
+        job.conf = OmegaConf.create()
+        try:
+            hydra.initialize_config_dir(str(CONF_DIR), job_name="ccharts", version_base="1.3")
+            yield
+        finally:
+            theirs.hydra, version.version_base, job.conf = before
+
+
+def quote(text: str) -> str:
+    """`text` as one literal string in Hydra's grammar."""
+    return QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes()
+
+
+def to_settings(config: DictConfig, choices: Any, overrides: Sequence[str] = ()) -> Settings:
+    """Resolve a composed configuration, given the option that Hydra chose for each group and what was typed."""
     try:
         job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         settings: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
@@ -81,7 +122,7 @@ def to_settings(config: DictConfig, choices: Any) -> Settings:
     for group in GROUPS:
         if group in settings:
             settings[group] = {"name": choices[group], **settings[group]}
-    return settings
+    return settings | {TYPED: [item.partition("=")[0].lstrip("+") for item in overrides]}
 
 
 def _explain(error: Exception, command: str, overrides: Sequence[str], config_dir: str | None) -> str:

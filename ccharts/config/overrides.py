@@ -7,10 +7,9 @@ from os import PathLike
 from os.path import lexists
 from typing import Any
 
-from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import OmegaConf
 
-from ccharts.config.compose import CONF_DIR, options
+from ccharts.config.compose import CONF_DIR, options, quote
 from ccharts.core.errors import UserError
 
 PATH_KEYS = ("run_dir", "sweep_dir", "out", "model", "chart", "positions")
@@ -27,11 +26,6 @@ INPUT_KEYS = (
     "dissimilarity.path",
 )
 """Keys whose value is a path, a [list] of paths or, in a sweep, paths between commas."""
-
-
-def quote(text: str) -> str:
-    """`text` as one literal string in Hydra's grammar."""
-    return QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes()
 
 
 def as_override(key: str, value: Any) -> str:

@@ -8,9 +8,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
-    "ccharts.anchors": "ccharts.geometry.affine",
     "ccharts.auto": "ccharts.config.auto",
-    "ccharts.components": "ccharts.core.settings",
     "ccharts.data.arrays": "ccharts.io.arrays",
     "ccharts.data.blocks": "ccharts.data.chunks",
     "ccharts.data.files": "ccharts.io.files",
@@ -71,6 +69,12 @@ MOVED = {
 }
 """Old module → the module that holds its contents today."""
 
+SPLIT = {
+    "ccharts.anchors": ("ccharts.data.anchors", "ccharts.geometry.affine"),
+    "ccharts.components": ("ccharts.core.settings", "ccharts.model.recipe"),
+}
+"""Old module → the modules that share its contents today."""
+
 
 def current_name(target: str) -> str:
     """The dotted name of a class or function, in the module where it lives today."""
@@ -79,15 +83,19 @@ def current_name(target: str) -> str:
 
 
 class _MovedModules(MetaPathFinder, Loader):
-    """Importing an old name gives the very module of the new one."""
+    """Importing an old name gives the very module of the new one, or the contents of its heirs."""
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        return ModuleSpec(fullname, self) if fullname in MOVED else None
+        return ModuleSpec(fullname, self) if fullname in MOVED or fullname in SPLIT else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        if module.__name__ in MOVED:
+            sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        for heir in SPLIT.get(module.__name__, ()):
+            contents = vars(import_module(heir))
+            vars(module).update({name: contents[name] for name in contents if not name.startswith("_")})
 
 
 def install() -> None:

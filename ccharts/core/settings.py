@@ -1,18 +1,19 @@
 """Building objects from plain settings: a `_target_` and its keyword arguments."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import Any
 
 from ccharts.core.errors import UserError
-
-if TYPE_CHECKING:
-    from ccharts.methods import ChartingMethod
 
 Settings = dict[str, Any]
 
 METHOD_GROUPS = ("features", "dissimilarity", "method")
+
+TYPED = "typed"
+"""The entry of a composed configuration that lists the dotted keys and the groups which the user gave."""
 
 
 def locate(target: str) -> Callable[..., Any]:
@@ -38,16 +39,28 @@ def construct(group: str, settings: Mapping[str, Any], **given: Any) -> Any:
     return target(**keywords)
 
 
-def build_method(config: Mapping[str, Any]) -> "ChartingMethod":
-    """The method that the `features`, `dissimilarity`, `method` and `seed` entries of `config` describe."""
-    parts = {"features": construct("features", config["features"])}
-    if uses_dissimilarity(config["method"]):
-        parts["dissimilarity"] = construct("dissimilarity", config["dissimilarity"])
-    return construct("method", config["method"], seed=config["seed"], **parts)
+def build_method(config: Mapping[str, Any]) -> Any:
+    return locate("ccharts.model.recipe.build_method")(config)
 
 
-def uses_dissimilarity(method: Mapping[str, Any]) -> bool:
-    return getattr(locate(method["_target_"]), "uses_dissimilarity", False)
+def plain(value: Any) -> Any:
+    """`value` with NumPy values, tensors, tuples and paths as the built-in types that files can hold."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, str | PathLike):
+        return str(value)
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return [plain(item) for item in value] if isinstance(value, Sequence) else value
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """`base` with `changes`, at any depth."""
+    result = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if nested else value
+    return result
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Settings:

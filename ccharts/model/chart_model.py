@@ -2,17 +2,22 @@
 
 import logging
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 
 from ccharts.core.errors import UserError
+from ccharts.core.precision import standard_torch
 from ccharts.core.settings import Settings
 from ccharts.data.csi_data import CsiData, CsiShape
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import typical_gain
 from ccharts.geometry.affine import Metres
+from ccharts.io.arrays import as_numpy, from_array
+from ccharts.io.axes import parse_axes
 from ccharts.methods import ChartingMethod
 
 logger = logging.getLogger(__name__)
@@ -29,6 +34,7 @@ class ChartModel:
         shape: the CSI it was trained on.
         metres: the map to real coordinates, if there were anchors.
         reading: the `data` options that shaped the CSI on its way in.
+        notes: what reading and cleaning did to the training data.
     """
 
     method: ChartingMethod
@@ -36,7 +42,35 @@ class ChartModel:
     shape: CsiShape
     metres: Metres | None = None
     reading: Settings = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
+    def read_array(self, csi: Any, axes: Sequence[str] | None = None) -> CsiData:
+        """New CSI in memory, with the axes of the training data unless `axes` names others."""
+        values = as_numpy(csi, "csi")
+
+        def read(names: Sequence[str] | None) -> CsiData:
+            if names is not None and axes is None and len(names) == values.ndim + 1:
+                names = [name for name in names if name != "sample"]
+            return from_array(values, names, like=self.shape)
+
+        return self.with_own_axes(read) if axes is None else read(axes)
+
+    def with_own_axes(self, read: Callable[[Sequence[str] | None], CsiData]) -> CsiData:
+        """`read` with the axes of the training data; or with none, if the new CSI cannot have those."""
+        if self.reading.get("axes") is None:
+            return read(None)
+        names = list(parse_axes(self.reading["axes"], "axes"))
+        try:
+            data = read(names)
+            self._check_shape(data.shape)
+        except UserError:
+            # Taps look like subcarriers, so no layout that is found from the shape could be right.
+            if "tap" in names:
+                raise
+            return read(None)
+        return data
+
+    @standard_torch()
     def place(self, data: CsiData, rows: np.ndarray | None = None) -> np.ndarray:
         """The chart [sample, D'] of `data`. With `rows`, only those are placed and the others are NaN."""
         self._check_shape(data.shape)
@@ -52,6 +86,7 @@ class ChartModel:
         chart = at_rows(dataset.map(self.method.eval()).cpu().numpy(), rows, len(data))
         return chart if self.metres is None else self.metres.apply(chart)
 
+    @standard_torch()
     def inverse(self, chart: np.ndarray) -> np.ndarray:
         """Chart points [sample, D'] → features [sample, feature]."""
         if chart.ndim != 2 or chart.shape[1] != self.method.chart_dim:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from ccharts.core.errors import UserError, import_extra
+from ccharts.core.precision import standard_torch
 from ccharts.core.storage import atomic_path
 from ccharts.data.csi_data import CsiShape
 from ccharts.model.chart_model import ChartModel
@@ -45,6 +46,7 @@ class _ChartingFunction(nn.Module):
         return chart.double() @ self.matrix + self.offset if self.in_metres else chart
 
 
+@standard_torch()
 def export_model(model: ChartModel, path: Path) -> None:
     """Write `csi` float32 [sample, *input_axes, 2] → `chart` [sample, D'], as ONNX or a torch.export program."""
     if path.suffix not in SUFFIXES:

@@ -1,33 +1,32 @@
 """The stored model: one file of tensors and plain values, which opens without running any code."""
 
-import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from ccharts.core.errors import UserError
-from ccharts.core.settings import METHOD_GROUPS, build_method, locate
+from ccharts.core.precision import standard_torch
+from ccharts.core.settings import METHOD_GROUPS, Settings, plain
 from ccharts.core.storage import MODEL, atomic_path
+from ccharts.core.stored import load_tensors, refuse_code
 from ccharts.data.csi_data import CsiShape
-from ccharts.distances.base import Dissimilarity
-from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
-from ccharts.methods import ChartingMethod
+from ccharts.io.options import ReadOptions
 from ccharts.model.chart_model import ChartModel
+from ccharts.model.recipe import build_method, trusted_part
 
-FORMAT_VERSION = 1
-
-
-BASES = {"features": Features, "dissimilarity": Dissimilarity, "method": ChartingMethod}
+FORMAT_VERSION = 2
 
 
 def save_model(model: ChartModel, path: Path) -> None:
     state = model.method.state_dict()
     stored = {
         "format_version": FORMAT_VERSION,
-        "recipe": model.recipe,
-        "reading": model.reading,
+        "recipe": plain(model.recipe),
+        "reading": plain(model.reading),
+        "notes": plain(model.notes),
         "shape": model.shape._asdict(),
         "state": {key: value.cpu() if torch.is_tensor(value) else value for key, value in state.items()},
         "metres": model.metres and {key: torch.tensor(value) for key, value in vars(model.metres).items()},
@@ -36,6 +35,7 @@ def save_model(model: ChartModel, path: Path) -> None:
         torch.save(stored, file)
 
 
+@standard_torch()
 def load_model(path: str | Path, device: str = "cpu") -> ChartModel:
     """Open a model file, or the one in a run folder."""
     try:
@@ -47,8 +47,7 @@ def load_model(path: str | Path, device: str = "cpu") -> ChartModel:
     if not path.is_file():
         raise UserError(f"There is no model at {path}; name the folder of a finished run, or its {MODEL}.")
     try:
-        with path.open("rb") as file:
-            stored = torch.load(file, map_location="cpu", weights_only=True)
+        stored = load_tensors(path)
         version = int(stored["format_version"])
     except Exception as error:
         raise UserError(f"{path} is not a ccharts model, or it is damaged.") from error
@@ -58,31 +57,37 @@ def load_model(path: str | Path, device: str = "cpu") -> ChartModel:
             "upgrade to a newer release."
         )
     try:
-        model = _restore(stored)
+        for older in range(version, FORMAT_VERSION):
+            stored = MIGRATIONS[older](stored)
+        model = _restore(stored, path)
     except (KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise UserError(f"{path} is damaged: its contents do not fit its settings.") from error
     model.method.to(device)
     return model
 
 
-def _restore(stored: dict[str, Any]) -> ChartModel:
-    recipe = stored["recipe"]
-    for group in METHOD_GROUPS:
-        if recipe[group] is not None:
-            _check_target(recipe[group]["_target_"], BASES[group])
+def _restore(stored: dict[str, Any], path: Path) -> ChartModel:
+    refuse_code({key: value for key, value in stored.items() if key != "recipe"}, path)
+    recipe: Settings = {group: trusted_part(group, stored["recipe"][group], path) for group in METHOD_GROUPS}
+    recipe["seed"] = stored["recipe"]["seed"]
     method = build_method(recipe)
     method.load_state_dict(stored["state"])
     metres = stored["metres"] and Metres(**{key: value.numpy() for key, value in stored["metres"].items()})
-    return ChartModel(method.eval(), recipe, CsiShape(**stored["shape"]), metres, stored["reading"])
+    reading = _trusted_reading(stored["reading"], path)
+    notes = tuple(map(str, stored["notes"]))
+    return ChartModel(method.eval(), recipe, CsiShape(**stored["shape"]), metres, reading, notes)
 
 
-def _check_target(target: str, base: type) -> None:
-    """A file may only name our kinds of classes, and may not make us import foreign code."""
-    module = target.rpartition(".")[0]
-    if not (module.startswith("ccharts.") or module in sys.modules):
-        raise UserError(
-            f"The model uses {target}; import {module} yourself, then load the model from Python."
-        )
-    found = locate(target)
-    if not (isinstance(found, type) and issubclass(found, base)):
-        raise UserError(f"The model names {target}, which is not a {base.__name__}.")
+def _trusted_reading(reading: Settings, path: Path) -> Settings:
+    for key in reading.keys() - {option.name for option in fields(ReadOptions)}:
+        raise UserError(f"{path} asks to read with data.{key}, which is not an option of reading a file.")
+    return reading
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 adds `notes`, and its `reading` may have any option of reading a file."""
+    return {**stored, "notes": []}
+
+
+MIGRATIONS = {1: _from_version_1}
+"""Version → the function that turns a stored dictionary of that version into one of the next."""

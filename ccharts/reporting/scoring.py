@@ -21,6 +21,9 @@ logger = logging.getLogger(__name__)
 GRAPH_SAMPLES = 4096
 SCORED_SAMPLES = 2048
 
+MIN_SCORED_SAMPLES = 3
+"""CT and TW need a neighbourhood of at least one sample, which is under half of all."""
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -39,23 +42,33 @@ def build_reference(data: CsiData, valid: np.ndarray | None, settings: Settings)
     rows = CsiDataset(data, valid).spread(GRAPH_SAMPLES).numpy()
     rows = rows if valid is None else valid[rows]
     dataset = CsiDataset(data, rows)
-    features = construct("features", settings["features"]).fit(dataset)
-    dissimilarity = construct("dissimilarity", settings["dissimilarity"]).fit(dataset, features)
     scored = dataset.spread(SCORED_SAMPLES)
-    # What the graph has to report, the run's own dissimilarity reports.
-    with torch.no_grad(), at_least(logging.ERROR, "ccharts.distances"):
+    # What these have to report, the run's own features and dissimilarity report.
+    with torch.no_grad(), at_least(logging.ERROR, "ccharts"):
+        features = construct("features", settings["features"]).fit(dataset)
+        dissimilarity = construct("dissimilarity", settings["dissimilarity"]).fit(dataset, features)
         distances = pairwise(dissimilarity, dataset, features).block(scored, scored)
     return Reference(rows[scored.numpy()], distances.numpy())
 
 
+def scored_rows(positions: np.ndarray, rows: Rows) -> np.ndarray:
+    """The rows that have both a chart point and a position."""
+    known = np.flatnonzero(np.isfinite(positions).all(1))
+    return known if rows.valid is None else np.intersect1d(known, rows.valid)
+
+
 def drop_constant_positions(data: CsiData, rows: Rows) -> CsiData:
-    """Some files fill `positions` with one placeholder, against which nothing can be scored."""
-    if (
-        data.positions is None
-        or np.ptp(data.positions[slice(None) if rows.valid is None else rows.valid], 0).any()
-    ):
+    """`data` without positions against which nothing can be scored: one placeholder, or next to none."""
+    if data.positions is None:
         return data
-    logger.warning("All samples have the same position, so the chart gets the label-free figures only.")
+    known = data.positions[scored_rows(data.positions, rows)]
+    if len(known) < MIN_SCORED_SAMPLES:
+        fault = f"Only {len(known)} samples have a position"
+    elif not np.ptp(known, 0).any():
+        fault = "All samples have the same position"
+    else:
+        return data
+    logger.warning(f"{fault}, so the chart gets the label-free figures only.")
     return replace(data, positions=None)
 
 
@@ -63,22 +76,32 @@ def check_k(k: int | None, samples: int) -> None:
     if k is not None:
         check_integer("k", k)
         if 2 * k >= samples:
-            raise UserError(f"k={k} is not allowed; it must be under half of the {samples} samples.")
+            raise UserError(f"k={k} is not allowed; it must be under half of the {samples} scored samples.")
 
 
 def score_run(
-    chart: np.ndarray, positions: np.ndarray | None, reference: Reference, rows: Rows, k: int | None
+    chart: np.ndarray,
+    positions: np.ndarray | None,
+    reference: Reference,
+    rows: Rows,
+    k: int | None,
+    in_metres: bool = False,
 ) -> dict[str, float]:
-    """All of metrics.json for a chart [N, D'] and, if known, its `positions` [N, P] in metres."""
-    metrics = {} if positions is None else chart_metrics(positions, chart, k)
+    """All of metrics.json for a chart [N, D'] and its `positions` [N, P] in metres, NaN where unknown."""
+    metrics = {} if positions is None else chart_metrics(positions, chart, k, in_metres=in_metres)
     metrics |= label_free_metrics(reference.distances, chart[reference.rows])
     if rows.held_out is not None:
-        metrics |= _split_metrics(chart, positions, reference, rows, k)
+        metrics |= _split_metrics(chart, positions, reference, rows, k, in_metres)
     return metrics
 
 
 def _split_metrics(
-    chart: np.ndarray, positions: np.ndarray | None, reference: Reference, rows: Rows, k: int | None
+    chart: np.ndarray,
+    positions: np.ndarray | None,
+    reference: Reference,
+    rows: Rows,
+    k: int | None,
+    in_metres: bool,
 ) -> dict[str, float]:
     """Each sample is ranked among all samples, and the two sides are averaged apart, so that they compare."""
     assert rows.training is not None and rows.held_out is not None
@@ -86,18 +109,25 @@ def _split_metrics(
     mean_score = (scores.pointwise_trustworthiness + scores.pointwise_continuity) / 2
     pointwise = {"label_free_score": (reference.rows, mean_score)}
     if positions is not None:
-        valid = np.arange(len(chart)) if rows.valid is None else rows.valid
-        scores = neighbourhood_scores(positions[valid], chart[valid], k)
-        matrix, offset = fit_affine(chart[rows.training], positions[rows.training])
-        pointwise |= {
-            "trustworthiness": (valid[scores.query_rows], scores.pointwise_trustworthiness),
-            "continuity": (valid[scores.query_rows], scores.pointwise_continuity),
-            "mae_affine": (valid, np.linalg.norm(chart[valid] @ matrix + offset - positions[valid], axis=1)),
-        }
+        known = scored_rows(positions, rows)
+        scores = neighbourhood_scores(positions[known], chart[known], k)
+        pointwise["trustworthiness"] = known[scores.query_rows], scores.pointwise_trustworthiness
+        pointwise["continuity"] = known[scores.query_rows], scores.pointwise_continuity
+        fitted = np.intersect1d(known, rows.training)
+        if len(fitted) > chart.shape[1]:
+            matrix, offset = fit_affine(chart[fitted], positions[fitted])
+            misfit = chart[known] @ matrix + offset - positions[known]
+            pointwise["mae_affine"] = known, np.linalg.norm(misfit, axis=1)
+        if in_metres:
+            shared = min(chart.shape[1], positions.shape[1])
+            pointwise["mae"] = (
+                known,
+                np.linalg.norm(chart[known, :shared] - positions[known, :shared], axis=1),
+            )
     metrics: dict[str, float] = {"holdout_samples": len(rows.held_out)}
     for side, members in (("training", rows.training), ("holdout", rows.held_out)):
-        for name, (scored_rows, values) in pointwise.items():
-            chosen = np.isin(scored_rows, members)
+        for name, (scored, values) in pointwise.items():
+            chosen = np.isin(scored, members)
             if chosen.any():
                 metrics[f"{side}_{name}"] = float(values[chosen].mean())
     return metrics

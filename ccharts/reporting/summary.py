@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 def headline(metrics: Mapping[str, float]) -> str:
     if "continuity" in metrics:
-        return f"CT {metrics['continuity']:.3f}, TW {metrics['trustworthiness']:.3f}"
+        error = f"mean error {metrics['mae']:.3g} m, " if "mae" in metrics else ""
+        return f"{error}CT {metrics['continuity']:.3f}, TW {metrics['trustworthiness']:.3f}"
     return f"label-free score {metrics['label_free_score']:.3f}"
 
 
@@ -15,6 +16,11 @@ def closing_summary(metrics: Mapping[str, float]) -> str:
         lines.append(
             f"{headline(metrics)} at K = {metrics['k']}; Kruskal stress {metrics['kruskal_stress']:.3f}; "
             f"mean error after an affine fit {metrics['mae_affine']:.3g} m"
+        )
+        lines[0] = lines[0][0].upper() + lines[0][1:]
+    if metrics.get("left_out"):
+        lines.append(
+            f"Scored on the {metrics['samples']} samples that have both a position and a chart point"
         )
     if metrics.get("sampled"):
         lines.append(

@@ -1,3 +1,7 @@
-# Chosen from the data by ccharts/auto.py; Euclidean for features that you choose yourself.
-fuse_time: null  # set to overrule the choice
+# Chosen from the data; Euclidean for features that you choose yourself.
+# A key that you set refines the choice; null leaves it to the rule.
+fuse_time: null
 neighbours: null
+landmarks: null
+whitening: null
+remove_timing_offset: null

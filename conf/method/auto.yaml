@@ -1,3 +1,15 @@
-# Chosen from the data by ccharts/auto.py. The keys of the siamese network can be set here.
+# Chosen from the data. A key that you set refines the choice; null leaves it to the rule.
 defaults:
-  - siamese
+  - _self_
+  - architecture: null
+
+architecture:
+  widths: null
+  activations: null
+  decoder_activations: null
+weight_exponent: null
+alpha: null
+chart_dim: null
+batch_size: null
+learning_rate: null
+max_epochs: null

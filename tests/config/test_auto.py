@@ -5,8 +5,8 @@ import torch
 from ccharts.channels import add_noise, simulate_line_of_sight
 from ccharts.config.auto import choose, prediction_error
 from ccharts.config.resolution import chosen_settings
-from ccharts.core.settings import build_method
 from ccharts.data.dataset import CsiDataset
+from ccharts.model.recipe import build_method
 from tests.array_scenes import dataset, gaussian, phases, plane_waves
 
 GROUND = np.random.default_rng(0).uniform((10, -20), (50, 20), (300, 2))

@@ -5,8 +5,9 @@ import pytest
 from ccharts.config.compose import compose, options
 from ccharts.config.overrides import as_override, quote_paths, training_overrides
 from ccharts.config.resolution import resolve_auto
-from ccharts.core.settings import METHOD_GROUPS, arguments, build_method, locate
+from ccharts.core.settings import METHOD_GROUPS, arguments, locate
 from ccharts.methods import Architecture, ChartingMethod
+from ccharts.model.recipe import build_method
 
 OPTIONS = [(group, name) for group in METHOD_GROUPS for name in options(group) if name != "auto"]
 

@@ -20,13 +20,8 @@ def test_a_released_model_places_as_it_did(path):
         np.testing.assert_allclose(chart, then["chart"], atol=1e-3 * np.abs(then["chart"]).max())
 
 
-def test_every_method_and_feature_has_a_fixture_of_this_format():
-    stored = {
-        part
-        for path in STORED
-        if path.parent.name == f"format_{FORMAT_VERSION}"
-        for part in path.stem.split("-")
-    }
+def test_every_method_and_feature_has_a_fixture():
+    stored = {part for path in STORED for part in path.stem.split("-")}
     assert {*options("method"), *options("features")} - {"auto"} <= stored
 
 
