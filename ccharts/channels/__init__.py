@@ -2,7 +2,15 @@
 
 from ccharts.channels.line_of_sight import simulate_line_of_sight
 from ccharts.channels.noise import add_noise, noise_deviation
+from ccharts.channels.raytraced import simulate_raytraced
 from ccharts.channels.room import simulate_room
 from ccharts.channels.urban_macro import simulate_urban_macro
 
-__all__ = ["add_noise", "noise_deviation", "simulate_line_of_sight", "simulate_room", "simulate_urban_macro"]
+__all__ = [
+    "add_noise",
+    "noise_deviation",
+    "simulate_line_of_sight",
+    "simulate_raytraced",
+    "simulate_room",
+    "simulate_urban_macro",
+]

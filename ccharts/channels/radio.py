@@ -85,7 +85,7 @@ class Radio:
         self,
         trace: Callable[[np.ndarray], Rays],
         walks: Walks,
-        height: float,
+        height: float | np.ndarray,
         receivers: Receivers,
         generator: np.random.Generator,
     ) -> CsiData:
@@ -93,7 +93,7 @@ class Radio:
 
         Args:
             trace: gives the rays of positions [sample, 3], in metres.
-            height: of the transmitters, metres.
+            height: z of the transmitters in metres, for all or [sample].
         """
         positions = np.column_stack([walks.ground, np.full(len(walks.ground), height)])
         links = (len(positions), len(receivers.azimuth))

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from ccharts.channels.radio import Radio, Rays, phasor
-from ccharts.channels.scenario import SPEED_OF_LIGHT
-from ccharts.channels.walks import FloorPlan, Walking
+from ccharts.channels.scenario import SPEED_OF_LIGHT, check_pair
+from ccharts.channels.walks import FloorPlan, Walking, walk_generator
 from ccharts.core.errors import UserError, check_flag, check_integer, check_number
 from ccharts.data.csi_data import CsiData
 from ccharts.data.receivers import Receivers
@@ -91,10 +91,7 @@ class Room:
         obstacle: bool,
     ) -> Self:
         check_integer("data.scene", scene, minimum=0)
-        if not isinstance(size, Sequence) or isinstance(size, str) or len(size) != 2:
-            raise UserError(f"data.size={size} is not allowed; give two lengths in metres, as [14,10].")
-        for axis, side in enumerate(size):
-            check_number(f"data.size[{axis}]", side, LEAST_SIDE)
+        check_pair("data.size", size, "[14,10]", LEAST_SIDE)
         check_integer("data.arrays", arrays)
         check_integer("data.scatterers", scatterers, minimum=0)
         check_number("data.reflection", reflection, 0)
@@ -208,8 +205,7 @@ def simulate_room(
     walking = Walking(samples, walks, sample_rate_hz, speed, pauses)
     radio = Radio(rows, columns, subcarriers, bandwidth_hz, carrier_hz, clock, clock_error_s, known_receivers)
     room = Room.drawn(scene, size, arrays, scatterers, reflection, obstacle)
-    # The scene is part of the key so that no stream is shared with the noise or the layout.
-    generator = np.random.default_rng([seed, scene, 2])
+    generator = walk_generator(seed, scene)
     trace = partial(room.trace, wavelength=radio.wavelength)
     return radio.record(
         trace, walking.through(room.floor_plan(), generator), USER_HEIGHT, room.receivers, generator

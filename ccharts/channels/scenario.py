@@ -15,10 +15,15 @@ X_RANGE = (100.0, 600.0)
 Y_RANGE = (-500.0, 500.0)
 
 
+def check_pair(name: str, pair: Sequence[float], example: str, minimum: float = -np.inf) -> None:
+    if not isinstance(pair, Sequence) or isinstance(pair, str) or len(pair) != 2:
+        raise UserError(f"{name}={pair} is not allowed; give two numbers in metres, as {example}.")
+    for index, value in enumerate(pair):
+        check_number(f"{name}[{index}]", value, minimum)
+
+
 def check_range(name: str, bounds: Sequence[float]) -> None:
-    if not isinstance(bounds, Sequence) or isinstance(bounds, str) or len(bounds) != 2:
-        raise UserError(f"{name}={bounds} is not allowed; give two numbers in metres, as [100,600].")
-    check_number(f"{name}[0]", bounds[0])
+    check_pair(name, bounds, "[100,600]")
     check_number(f"{name}[1]", bounds[1], bounds[0], inclusive=False)
 
 

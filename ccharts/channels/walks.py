@@ -24,6 +24,14 @@ PAUSE_S = 4.0
 BRAKING_S = 1.0
 
 
+WALK_STREAM = 2
+"""Keeps the walks independent of the noise that is drawn from the same seed."""
+
+
+def walk_generator(seed: int, scene: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, scene, WALK_STREAM])
+
+
 class FloorPlan(NamedTuple):
     """`free` [x, y] marks the square cells, `cell` metres wide, that hold nothing solid. `corner` [2] is the
     low corner of the first, in metres."""
