@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ccharts.core.errors import UserError
+from ccharts.data.geography import Origin
 from ccharts.data.receivers import Receivers
 
 NO_TRACK = -1
@@ -35,8 +36,8 @@ class CsiData:
     Attributes:
         csi: [sample, snapshot, array, antenna, subcarrier], complex64, in any unit. May be memory-mapped.
             An entry of exactly 0 was not observed.
-        positions: [sample, 2 or 3], float64, metres. For metrics and figures only.
-        time: [sample], float64, seconds.
+        positions: [sample, 2 or 3], float64, metres; NaN where unknown. For metrics and figures only.
+        time: [sample], float64, seconds. A sample whose time is NaN is on no track.
         track: [sample], int64; `NO_TRACK` for a sample on no track.
         antenna_rows: rows of each planar array; 1 for a linear array or an unknown layout.
         receivers: where the arrays stand, if the user said so.
@@ -44,6 +45,7 @@ class CsiData:
         carrier_hz: the centre frequency.
         notes: what reading and cleaning did to the input, one sentence each.
         reading: the `data` options, as plain values, with which a new file comes out as this one did.
+        origin: where x and y are 0, if positions, receivers or anchors came as latitude and longitude.
     """
 
     csi: np.ndarray
@@ -56,6 +58,7 @@ class CsiData:
     carrier_hz: float | None = None
     notes: tuple[str, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         if self.csi.ndim != 5 or self.csi.dtype != np.complex64:
@@ -67,6 +70,10 @@ class CsiData:
             values = getattr(self, name)
             if values is not None and len(values) != len(self):
                 raise UserError(f"The CSI has {len(self)} samples but {name} has {len(values)}.")
+        if self.receivers is not None and len(self.receivers.positions) != self.shape.arrays:
+            raise UserError(
+                f"The CSI has {self.shape.arrays} array(s) but there are {len(self.receivers.positions)} receivers."
+            )
 
     def __len__(self) -> int:
         return len(self.csi)
@@ -77,7 +84,7 @@ class CsiData:
         return CsiShape(snapshots, arrays, antennas, subcarriers, self.antenna_rows)
 
     def without_labels(self) -> Self:
-        """The CSI alone, for placing it: a flaw in positions or time is then no reason to refuse a sample."""
+        """The CSI alone, without positions, time and track."""
         return replace(self, positions=None, time=None, track=None)
 
     def select(self, rows: np.ndarray | slice) -> Self:

@@ -14,18 +14,12 @@ def list_rows(rows: np.ndarray, limit: int = 5) -> str:
 
 
 def find_faults(data: CsiData) -> dict[str, np.ndarray]:
-    """The indices of the invalid samples, by what is wrong with them."""
-    zero, broken = np.zeros((2, len(data)), dtype=bool)
+    """The indices of the invalid samples, by what is wrong with them. Only an empty sample is invalid."""
+    empty = np.zeros(len(data), dtype=bool)
     for rows in row_blocks(data.csi):
         block = data.csi[rows]
-        zero[rows] = ~block.any(axis=(1, 2, 3, 4))
-        broken[rows] = ~np.isfinite(block).all(axis=(1, 2, 3, 4))
-    masks = {"all-zero CSI": zero, "NaN or Inf in the CSI": broken}
-    if data.positions is not None:
-        masks["NaN or Inf in the positions"] = ~np.isfinite(data.positions).all(axis=1)
-    if data.time is not None:
-        masks["NaN or Inf in the time"] = ~np.isfinite(data.time)
-    return {fault: np.flatnonzero(mask) for fault, mask in masks.items() if mask.any()}
+        empty[rows] = ~(np.isfinite(block) & (block != 0)).any(axis=(1, 2, 3, 4))
+    return {"NaN, Inf or all-zero CSI": np.flatnonzero(empty)} if empty.any() else {}
 
 
 def valid_rows(data: CsiData, drop_invalid: bool) -> np.ndarray | None:

@@ -121,6 +121,8 @@ class Contents:
         is_table: whether it has one row of text for each sample, so that no matrix is transposed.
         stacked: whether the first axis counts files of one sample each.
         calibrated: whether the reader used calibration files.
+        in_memory: whether these are a caller's arrays, which messages call by the names of the arguments.
+        receiver_names: of the arrays, where the file names them.
         notes: what the reader assumed, for the user to check.
     """
 
@@ -133,9 +135,13 @@ class Contents:
     is_table: bool = False
     stacked: bool = False
     calibrated: bool = False
+    in_memory: bool = False
+    receiver_names: list[str] | None = None
     notes: list[str] = field(default_factory=list)
 
     def describe(self, key: str) -> str:
+        if self.in_memory:
+            return key
         return str(self.path) if key == UNNAMED else f"'{key}' in {self.path}"
 
     def list_keys(self, limit: int = 12) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,8 +13,8 @@ from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
 from ccharts.io.conversion import Piece, gather_csi
 from ccharts.io.labels import number_tracks
 from ccharts.io.options import Paths, ReadOptions
+from ccharts.io.setup import add_setup
 from ccharts.io.sources import Plan, open_sources, plan_reading
-from ccharts.io.thinning import Thinning
 
 logger = logging.getLogger(__name__)
 
@@ -29,9 +29,14 @@ def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> Cs
     """
     checked = check_options(options)
     plan = plan_reading(open_sources(path, checked), checked, like)
-    for note in plan.notes:
+    return announce(read_planned(plan, checked))
+
+
+def announce(data: CsiData, already: int = 0) -> CsiData:
+    """Log the notes of `data`, without the first `already`."""
+    for note in data.notes[already:]:
         logger.warning(note)
-    return read_planned(plan, checked.thinning)
+    return data
 
 
 def check_options(options: dict[str, Any]) -> ReadOptions:
@@ -43,7 +48,8 @@ def check_options(options: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**options)
 
 
-def read_planned(plan: Plan, thinning: Thinning) -> CsiData:
+def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
+    notes, thinning = plan.notes, options.thinning
     pieces, samples = [], 0
     for part in plan.parts:
         # The stride runs on across files, as if they were one.
@@ -71,7 +77,16 @@ def read_planned(plan: Plan, thinning: Thinning) -> CsiData:
     track = number_tracks(values["track"]) if "track" in values else None
     if len(pieces) > 1 and first.labels.keys() & {"time", "track"}:
         track = _keep_recordings_apart(time, track, [len(piece.rows) for piece in pieces])
-    return CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
+    data = CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
+    label = (first.labels | plan.labels).get("positions")
+    data = add_setup(data, plan, options, label is not None and label.in_degrees, notes)
+    reading = {key: getattr(options, key) for key in ("average_subcarriers", "shift", "mend")}
+    reading["taps"] = options.taps and [int(tap) for tap in options.taps]
+    if first.contents.axes is None and not first.contents.stacked:
+        reading["usual_axes"] = [name for name in first.layout.names if name is not None]
+    if data.origin is not None:
+        reading["origin"] = list(data.origin)
+    return replace(data, notes=tuple(notes), reading=reading)
 
 
 def _keep_recordings_apart(

@@ -6,6 +6,7 @@ subcarrier, the order that every common tool uses, and the user is told.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
@@ -90,6 +91,18 @@ def named_layout(clues: Clues, names: Sequence[str], source: str) -> Layout:
     return layout
 
 
+def usual_layout(clues: Clues, names: Sequence[str] | None) -> Layout | None:
+    """The layout of the data that a model learned from, if the array fits it, be it as a lone sample."""
+    if names is None:
+        return None
+    for tried in (names, [name for name in names if name != "sample"]):
+        with suppress(UserError):
+            layout = named_layout(clues, tried, "the model")
+            if clues.like is None or _matches(clues, layout, clues.like):
+                return layout
+    return None
+
+
 def infer_layout(clues: Clues) -> Layout:
     """The layout that the clues settle. Raises a `UserError` that proposes one if they settle none."""
     known = _known_layout(clues)
@@ -125,6 +138,8 @@ def _matches(clues: Clues, layout: Layout, like: CsiShape) -> bool:
         subcarriers = clues.thinning.count_subcarriers(shape.subcarriers)
     except UserError:
         return False
+    if shape.arrays == like.antennas == 1:  # Each antenna became an array, for its receiver.
+        shape = shape._replace(arrays=shape.antennas, antennas=1, rows=1)
     return (
         (shape.arrays, shape.antennas, subcarriers) == (like.arrays, like.antennas, like.subcarriers)
         and shape.snapshots in (1, like.snapshots)
@@ -150,6 +165,7 @@ def _layouts_like(clues: Clues, like: CsiShape) -> Iterator[Layout]:
             layout = Layout(clues.shape, tuple(by_axis.get(axis) for axis in range(len(clues.shape))))
             if (
                 _matches(clues, layout, like)
+                and layout.length("array") == like.arrays
                 and clues.allows(layout.samples)
                 and clues.sample_axis in (None, layout.sample_axis)
                 and ("antenna" in antenna_axes or layout.length("row") == like.rows)

@@ -33,7 +33,7 @@ def inspect_file(path: Paths, **options: Any) -> str:
     try:
         plan = plan_reading(sources, checked)
         lines += _align(_describe_plan(plan))
-        data = read_planned(plan, checked.thinning)
+        data = read_planned(plan, checked)
     except UserError as error:
         raise InspectionError(str(error), "\n".join(lines).rstrip()) from error
     facts = [

@@ -4,7 +4,7 @@ import re
 
 from ccharts.core.errors import UserError
 from ccharts.io.entries import Contents
-from ccharts.io.options import METRES, SECONDS
+from ccharts.io.options import DEGREES, HERTZ, METRES, SECONDS
 
 USUAL_NAMES = {
     "csi": "csi h hest hestimated hfreq channel channels cfr coeff csidata",
@@ -18,10 +18,20 @@ USUAL_NAMES = {
     "x": "x posx xpos positionx east easting",
     "y": "y posy ypos positiony north northing",
     "z": "z posz zpos positionz height altitude up",
+    "latitude": "latitude lat gpslat gpslatitude",
+    "longitude": "longitude lon lng long gpslon gpslng gpslongitude",
+    "altitude": "alt gpsalt gpsaltitude",
+    "receivers": "receiverpositions receiverposition receiverpos",
+    "azimuth": "azimuth receiverazimuth receiverazimuths az",
+    "bandwidth": "bandwidth bw",
+    "carrier": "carrier carrierfrequency carrierfreq centerfrequency centrefrequency fc",
+    "origin": "origin",
 }
 """In lower case, without punctuation."""
 
 SPELLED_UNITS = {"µs": "us", "μs": "us", "sec": "s", "seconds": "s", "metres": "m", "meters": "m"}
+
+UNITS = (*METRES, *SECONDS, *HERTZ, *DEGREES, "rad", "radians")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[ _])(\w+)")
@@ -32,7 +42,7 @@ def split_unit(key: str) -> tuple[str, str | None]:
     name, unit = key.strip().lower(), None
     if match := _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name):
         stated = SPELLED_UNITS.get(match[2], match[2])
-        if stated in METRES or stated in SECONDS or match.re is _BRACKETED:
+        if stated in UNITS or match.re is _BRACKETED:
             name, unit = match[1], stated
     return re.sub(r"[\W_]", "", name.rpartition("/")[2]), unit
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK
 from ccharts.io.entries import Contents, Entry
 from ccharts.io.keys import find_named, find_usual, role_of, split_unit
-from ccharts.io.options import METRES, SECONDS
+from ccharts.io.options import DEGREES, METRES, SECONDS
 
 logger = logging.getLogger(__name__)
 
@@ -32,12 +32,14 @@ class Label:
         what: its name in messages.
         entries: one array, or one vector for each coordinate.
         scale: from the stored unit to metres or seconds.
+        in_degrees: whether the positions are latitude, longitude and perhaps a height.
     """
 
     role: str
     what: str
     entries: Sequence[Entry]
     scale: float = 1.0
+    in_degrees: bool = False
 
     def __post_init__(self) -> None:
         for entry in self.entries:
@@ -77,7 +79,7 @@ class Label:
             return (elapsed / np.timedelta64(1, "s"))[:, 0]
         scaled = np.ascontiguousarray(values, dtype=np.float64) * self.scale
         if self.role == "positions":
-            return scaled
+            return _check_degrees(scaled, self.what) if self.in_degrees else scaled
         latest = np.abs(scaled).max(where=np.isfinite(scaled), initial=0)
         if latest > MAX_SECONDS:
             logger.warning(
@@ -100,6 +102,16 @@ def _read_rows(entry: Entry, samples: int, rows: range, samples_last: bool) -> n
     return np.moveaxis(entry.take(axis, rows), axis, 0).reshape(len(rows), width)
 
 
+def _check_degrees(degrees: np.ndarray, what: str) -> np.ndarray:
+    degrees[~np.isfinite(degrees)] = np.nan
+    if (np.abs(degrees[:, :2]) > (90, 360)).any():
+        raise UserError(f"The positions {what} are no latitude and longitude; give degrees, in that order.")
+    # A satellite receiver without a fix reports 0, 0.
+    if (np.abs(degrees[:, :2]) > 1).any():
+        degrees[(degrees[:, :2] == 0).all(axis=1)] = np.nan
+    return degrees
+
+
 def _whole_numbers(track: np.ndarray, what: str) -> np.ndarray:
     """Numbered tracks as int64, with NaN as no track. Named tracks stay text."""
     if track.dtype.kind in "US":
@@ -112,12 +124,16 @@ def _whole_numbers(track: np.ndarray, what: str) -> np.ndarray:
 
 
 def number_tracks(track: np.ndarray) -> np.ndarray:
-    """[sample] numbers, or names in any letter case, as int64. An empty name is on no track."""
+    """[sample] numbers, or names, as int64. Letter case and spaces do not count; an empty name is no track."""
     if track.dtype.kind != "U":
         return track
-    return np.where(track == "", NO_TRACK, np.unique(np.char.lower(track), return_inverse=True)[1]).astype(
-        np.int64
-    )
+    names = plain_names(track)
+    return np.where(names == "", NO_TRACK, np.unique(names, return_inverse=True)[1]).astype(np.int64)
+
+
+def plain_names(names: np.ndarray) -> np.ndarray:
+    distinct, places = np.unique(names, return_inverse=True)
+    return np.array(["".join(name.casefold().split()) for name in distinct], dtype=str)[places]
 
 
 def shared_counts(labels: Iterable[Label]) -> frozenset[int] | None:
@@ -135,6 +151,9 @@ def find_coordinates(contents: Contents, option: str | None = None) -> list[str]
     if key := find_usual(contents, "positions", option):
         return [key]
     x, y, z = (find_usual(contents, name, option) for name in "xyz")
+    if not (x and y):
+        x, y = (find_usual(contents, name, option) for name in ("latitude", "longitude"))
+        z = z or find_usual(contents, "altitude", option)
     if not (x and y):
         return []
     keys = [x, y, z] if z else [x, y]
@@ -172,15 +191,25 @@ def find_label(
 
 def make_label(contents: Contents, role: str, keys: Sequence[str], unit: str | None) -> Label:
     what = contents.describe(", ".join(keys))
+    by_role = {role_of(key): contents.entries[key] for key in keys}
+    if role == "positions" and {"latitude", "longitude"} <= by_role.keys():
+        angles = [by_role.pop("latitude"), by_role.pop("longitude")]
+        label = Label(role, what, [*angles, *by_role.values()])
+        # Some sets keep these names for coordinates that are projected already.
+        if not (np.abs(angles[0].read()) > 90).any(where=np.isfinite(angles[0].read())):
+            return replace(label, in_degrees=True)
+        return replace(
+            label, entries=[*angles[::-1], *by_role.values()], scale=unit_scale(role, [], unit, what)
+        )
     entries = [contents.entries[key] for key in keys]
-    return Label(role, what, entries, unit_scale(role, keys, unit, what))
+    return Label(role, what, entries, unit_scale(role, keys, unit, what), unit in DEGREES)
 
 
 def unit_scale(role: str, keys: Sequence[str], unit: str | None, what: str) -> float:
     """The factor to metres or seconds, from the user's `unit` and the units in the names of `keys`."""
     stated = {split_unit(key)[1] for key in keys}
-    if role == "positions" and stated & {"deg", "°", "degrees"}:
-        raise UserError(f"The positions {what} are in degrees; project them to metres, such as UTM.")
+    if role == "positions" and stated & set(DEGREES) and unit not in DEGREES:
+        raise UserError(f"The positions {what} are in degrees; call them latitude and longitude.")
     units = {name for name in (*stated, unit) if name in UNITS[role]}
     if len(units) > 1:
         raise UserError(

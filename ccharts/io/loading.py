@@ -13,8 +13,11 @@ SHARED_KEYS = ("snr_db", "snapshots", "fresh_noise", "drop_invalid", "anchors")
 """Keys of every `data` option that do not go to its `_target_`."""
 
 
-READING_KEYS = ("average_subcarriers", "taps", "shift")
-"""Options that change the CSI itself, so that new files must be read with them too."""
+READING_KEYS = ("average_subcarriers", "taps", "shift", "axes", "usual_axes", "origin", "mend", "receivers")
+"""The options that a model may remember, so that new files are read as its training data was."""
+
+FORMAT_1_READING = {"shift": "none", "mend": False, "receivers": False}
+"""What a model or a run of format 1 implies for the options that it does not state."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def target_settings(settings: Mapping[str, Any]) -> Settings:
 
 def reading_options(settings: Mapping[str, Any]) -> Settings:
     """What a model must remember of how its training file was read."""
-    options = {key: settings[key] for key in READING_KEYS if key in settings}
+    options = {key: settings[key] for key in ("average_subcarriers", "taps", "shift") if key in settings}
     # Taps and subcarriers have the same shape, so nothing else would tell them apart in a new file.
     return options | ({"axes": settings["axes"]} if "tap" in str(settings.get("axes")) else {})
 

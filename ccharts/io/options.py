@@ -3,9 +3,10 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal
 
-from ccharts.core.errors import UserError, check_choice
+from ccharts.core.errors import UserError, check_choice, check_flag, check_number
 from ccharts.io.axes import parse_axes
 from ccharts.io.thinning import Thinning
 
@@ -15,6 +16,8 @@ LabelFile = PathLike | Literal[False] | None
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+DEGREES = ("deg", "°", "degree", "degrees")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class ReadOptions:
         positions_unit, time_unit: by default the unit in a column's name, else metres and seconds.
         every, average_subcarriers, taps, shift: see `Thinning`.
         offsets, spec: the calibration files of a DICHASUS campaign; `offsets` has one for each file.
+        receivers: a file or an array of receivers, or False to do without those in the file.
+        bandwidth_hz: of the stored subcarriers: their number times their spacing.
+        origin: the latitude and longitude at which x and y are 0.
+        usual_axes: `axes` for a file that they fit and that names none itself. A model sets them.
+        mend: False reads the values, axes and times as they are stored, unless an option says otherwise.
     """
 
     axes: str | Sequence[str] | None = None
@@ -47,6 +55,11 @@ class ReadOptions:
     shift: str = "none"
     offsets: Paths | None = None
     spec: PathLike | None = None
+    receivers: Any = None
+    bandwidth_hz: float | None = None
+    origin: Sequence[float] | None = None
+    usual_axes: Sequence[str] | None = None
+    mend: bool = True
 
     def __post_init__(self) -> None:
         _ = self.axis_names, self.thinning
@@ -61,9 +74,23 @@ class ReadOptions:
                 raise UserError(f"data.{name}={value} is not allowed; give one file, or false to do without.")
         if not (self.spec is None or isinstance(self.spec, str | os.PathLike)):
             raise UserError(f"data.spec={self.spec} is not allowed; give one file.")
-        for name, units in (("positions_unit", METRES), ("time_unit", SECONDS)):
+        for name, units in (("positions_unit", (*METRES, "deg")), ("time_unit", SECONDS)):
             if getattr(self, name) is not None:
                 check_choice(f"data.{name}", getattr(self, name), units)
+        if self.receivers is True:
+            raise UserError("data.receivers=true is not allowed; give one file, or false to do without.")
+        if self.bandwidth_hz is not None:
+            check_number("data.bandwidth_hz", self.bandwidth_hz, 0, inclusive=False)
+        if self.origin is not None and not (
+            is_list_of(self.origin, Real)
+            and len(self.origin) == 2
+            and abs(self.origin[0]) <= 90
+            and abs(self.origin[1]) <= 360
+        ):
+            raise UserError(
+                f"data.origin={self.origin} is not allowed; give [latitude,longitude] in degrees."
+            )
+        check_flag("data.mend", self.mend)
 
     @property
     def axis_names(self) -> tuple[str, ...] | None:
@@ -72,3 +99,11 @@ class ReadOptions:
     @property
     def thinning(self) -> Thinning:
         return Thinning(self.every, self.average_subcarriers, self.taps, self.shift)
+
+
+def is_list_of(value: object, kind: Any) -> bool:
+    return (
+        isinstance(value, Sequence)
+        and not isinstance(value, str)
+        and all(isinstance(item, kind) and not isinstance(item, bool) for item in value)
+    )

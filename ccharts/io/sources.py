@@ -11,7 +11,7 @@ from ccharts.io.conversion import check_csi, has_negatives
 from ccharts.io.entries import UNNAMED, Contents
 from ccharts.io.formats import csi_suffixes, open_file
 from ccharts.io.formats.npy import stack_files
-from ccharts.io.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout
+from ccharts.io.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout, usual_layout
 from ccharts.io.keys import find_csi, find_usual, match_keys, role_of, split_unit
 from ccharts.io.labels import ROLES, Label, find_label, shared_counts
 from ccharts.io.options import Paths, ReadOptions
@@ -42,6 +42,7 @@ class Plan:
 
     parts: list[Part]
     labels: dict[str, Label]
+    like: CsiShape | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -50,7 +51,8 @@ class Plan:
         if part := next((part for part in self.parts if part.layout.assumed), None):
             notes.append(
                 f"Reading {part.contents.describe(part.key)} {list(part.layout.shape)} as "
-                f"{format_axes(part.layout.names)}; set that option if the order is another."
+                f"{format_axes(part.layout.names, _axes_option(part.contents))}; "
+                "set that option if the order is another."
             )
         return notes
 
@@ -136,7 +138,7 @@ def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None =
         counts = shared_counts(counting) or share
         counted_by = " and ".join(str(label) for label in counting or labels.values())
         parts.append(Part(contents, key, _find_layout(contents, key, counts, counted_by, options, like), own))
-    plan = Plan(parts, labels)
+    plan = Plan(parts, labels, like)
     _check_agreement(plan)
     return plan
 
@@ -167,6 +169,8 @@ def _inner_labels(
         try:
             label = _find(others, role, options)
         except UserError as error:
+            if contents.in_memory:
+                raise
             raise UserError(f"{error} Add data.{role}=false to do without.") from error
         if label is not None:
             labels[role] = label
@@ -201,6 +205,7 @@ def _find_layout(
         from_matlab=contents.from_matlab,
         like=like,
         thinning=options.thinning,
+        option=_axes_option(contents),
     )
     names = options.axis_names
     if contents.stacked:
@@ -212,17 +217,23 @@ def _find_layout(
             )
         return infer_layout(replace(clues, sample_axis=0, counted_by="the number of files"))
     if names is not None:
-        return named_layout(clues, names, "data.axes")
+        return named_layout(clues, names, clues.option)
     if contents.axes is not None:
         return named_layout(clues, contents.axes, f"the {contents.format_name} format")
     if (axes_key := find_usual(contents, "axes")) and contents.entries[axes_key].dtype.kind in "US":
         source = contents.describe(axes_key)
         return named_layout(clues, parse_axes(contents.entries[axes_key].read().ravel(), source), source)
+    if layout := usual_layout(clues, options.usual_axes):
+        return layout
     if key == "csi" and contents.own_layouts:
-        clues = replace(clues, known_layouts=OWN_LAYOUTS, known_as="our own .npz layout")
+        clues = replace(clues, known_layouts=OWN_LAYOUTS, known_as="the default layout")
     elif split_unit(key)[0] == "hestimated":
         clues = replace(clues, known_layouts=CTW_LAYOUTS, known_as="the layout of the CTW 2019 set")
     return infer_layout(clues)
+
+
+def _axes_option(contents: Contents) -> str:
+    return "axes" if contents.in_memory else "data.axes"
 
 
 def _check_agreement(plan: Plan) -> None:

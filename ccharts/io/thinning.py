@@ -64,6 +64,11 @@ class Thinning:
             )
         return kept // self.average_subcarriers
 
+    def band_share(self, stored: int) -> float:
+        """How much of the bandwidth is left. A tap window keeps it all; averaging drops a shorter rest."""
+        kept = stored if self.taps is None else self.taps[1] - self.taps[0]
+        return 1 - kept % self.average_subcarriers / kept
+
     def apply(self, csi: np.ndarray) -> np.ndarray:
         """Thin the last axis of complex `csi` [..., subcarrier]."""
         if self.shift in SHIFTS:

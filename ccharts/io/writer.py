@@ -8,6 +8,7 @@ import numpy as np
 
 from ccharts.core.storage import atomic_path
 from ccharts.data.csi_data import CsiData
+from ccharts.io.setup import ORIGIN_KEY
 
 CSI_PADDING = struct.pack("<HH3x", 0xD935, 3)
 """A zip extra field that fills the 57 bytes of header before csi.npy up to 64, so that a map is aligned."""
@@ -28,11 +29,16 @@ def write_npz(data: CsiData, path: str | Path) -> None:
     if shape.subcarriers > 1 or shape.arrays > 1:
         lengths["subcarrier"] = shape.subcarriers
     entries = {"csi": data.csi.reshape(tuple(lengths.values()))}
-    if shape.snapshots > 1 or shape.rows > 1:
-        entries["axes"] = np.array(list(lengths))
-    for name in ("positions", "time", "track"):
+    entries["axes"] = np.array(list(lengths))
+    for name in ("positions", "time", "track", "bandwidth_hz", "carrier_hz"):
         if getattr(data, name) is not None:
-            entries[name] = getattr(data, name)
+            entries[name] = np.asarray(getattr(data, name))
+    if data.receivers is not None:
+        entries["receiver_positions"] = data.receivers.positions
+        if np.isfinite(data.receivers.azimuth).any():
+            entries["receiver_azimuth"] = data.receivers.azimuth
+    if data.origin is not None:
+        entries[ORIGIN_KEY] = np.array(data.origin)
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, values in entries.items():
             member = zipfile.ZipInfo(f"{name}.npy")

@@ -13,8 +13,17 @@ track_key: null
 positions: null
 time: null
 track: null
-positions_unit: null # m, cm, mm, km, ft; by default the unit in the column's name, else m
+positions_unit: null # m, cm, mm, km, ft, or deg for latitude and longitude; by default the unit in the column's name, else m
 time_unit: null # s, ms, us, ns; by default the unit in the column's name, else s
+
+# The receiving side
+receivers: null # a table of x, y (or latitude, longitude), optionally z and azimuth_deg; false ignores the file's
+bandwidth_hz: null # subcarriers × their spacing, before thinning; give it to use delays as distances
+origin: null # [latitude,longitude] at which x = y = 0; by default amid the receivers, anchors or positions
+
+# Cleaning
+mend: true # false takes values, axes and times as stored, except where an option says otherwise
+usual_axes: null # like axes, but only for a file that they fit; predict sets them, so leave them
 
 # Thinning on the way in
 every: 1 # keep every n-th sample
@@ -29,5 +38,5 @@ spec: null
 snr_db: null # adds noise: mean power of the whole data set over noise power
 snapshots: 10 # noisy copies of each channel, if snr_db is set
 fresh_noise: false # draw new noise in every epoch
-drop_invalid: false # leave out samples with all-zero CSI, NaN or Inf, rather than stop
+drop_invalid: false # leave out samples with nothing but 0, NaN and Inf, rather than stop
 anchors: null # a file of samples with known positions, which maps the chart to metres

@@ -20,14 +20,14 @@ def test_tiny_values_and_dead_antennas_are_valid(data):
     assert valid_rows(data, False) is None
 
 
-def test_invalid_rows_are_counted_or_dropped(data):
-    data.csi[[1, 9]] = 0
+def test_only_empty_rows_are_counted_or_dropped(data):
+    data.csi[1], data.csi[9] = 0, np.nan
     data.csi[3, 0, 0, 2] = complex(1, np.inf)
     data.positions[[1, 4], 1] = np.nan
     data.time[7] = np.nan
-    with pytest.raises(UserError, match=r"5 of 10.*all-zero CSI \(rows 1, 9\).*data.drop_invalid=true"):
+    with pytest.raises(UserError, match=r"2 of 10.*all-zero CSI \(rows 1, 9\).*data.drop_invalid=true"):
         valid_rows(data, False)
-    assert valid_rows(data, True).tolist() == [0, 2, 5, 6, 8]
+    assert valid_rows(data, True).tolist() == [0, 2, 3, 4, 5, 6, 7, 8]
 
 
 def test_dropping_everything_is_refused(data):

@@ -25,7 +25,7 @@ def test_every_oddity_is_named(tmp_path):
     assert "data.taps=[-1,1]" in found["Delays"]
     assert found["Duplicates"].endswith("(rows 5)")
     assert found["Dead antennas"] == "1 (antenna 2)"
-    assert "(rows 7)" in found["Invalid"]
+    assert "(rows 6, 7)" in found["Invalid"]
     assert found["Time gaps"] == "1 of up to 60 s (rows 8)"
     assert found["Repeated times"].endswith("(rows 4)")
     assert found["Order"].startswith("unsorted")

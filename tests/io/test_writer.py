@@ -37,7 +37,7 @@ def test_numpy_sees_the_plain_layouts(tmp_path):
     ]:
         write_npz(make(shape, labelled=False), tmp_path / "data.npz")
         with np.load(tmp_path / "data.npz") as file:
-            assert file.files == ["csi"]
+            assert file.files == ["csi", "axes"]
             assert file["csi"].shape == stored
 
 

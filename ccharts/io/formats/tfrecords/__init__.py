@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,14 @@ from typing import Any
 import numpy as np
 
 from ccharts.core.errors import UserError
-from ccharts.io.entries import Contents, Entry, decoding
+from ccharts.io.entries import Contents, Entry, LoadedEntry, decoding
 from ccharts.io.formats import Format
-from ccharts.io.formats.tfrecords.calibration import NO_ANTENNA, read_assignments, read_corrections
+from ccharts.io.formats.tfrecords.calibration import (
+    NO_ANTENNA,
+    read_assignments,
+    read_corrections,
+    read_setup,
+)
 from ccharts.io.formats.tfrecords.records import (
     feature_array,
     feature_bytes,
@@ -86,7 +92,7 @@ def _feature(example: Example, name: str) -> Any:
 def _label_decoders(first: Example) -> dict[str, Decoder]:
     def numbers(name: str) -> Decoder:
         shape = feature_array(first[name]).shape
-        # A record in which the reference system had no fix becomes an invalid sample.
+        # A record in which the reference system had no fix has no position.
         return lambda example: (
             feature_array(example[name]).astype(np.float64) if name in example else np.full(shape, np.nan)
         )
@@ -161,6 +167,11 @@ def open_tfrecords(path: Path, options: ReadOptions) -> Contents:
     recording.label_decoders = _label_decoders(first)
     for name, decode_label in recording.label_decoders.items():
         entries[name] = RecordsEntry(recording, decode_label(first), partial(recording.labels, name))
+    if options.spec is not None or (path.with_name("spec.json")).is_file():
+        with suppress(*() if options.spec else (UserError,)):
+            setup = read_setup(one_file(options.spec or path.with_name("spec.json")))
+            entries |= {key: LoadedEntry(values) for key, values in setup.items()}
+        contents.calibrated |= options.offsets is None
     return contents
 
 

@@ -1,4 +1,4 @@
-"""The calibration files of a DICHASUS campaign."""
+"""The calibration files of a DICHASUS or ESPARGOS campaign."""
 
 import json
 from pathlib import Path
@@ -52,6 +52,34 @@ def read_assignments(path: Path, channels: int) -> np.ndarray:
         for target, row in zip(array, grid, strict=False):
             target[: len(row)] = row
     return assignments
+
+
+def read_setup(path: Path) -> dict[str, np.ndarray]:
+    """What a spec.json says of the arrays and the band, under the keys of our own .npz."""
+    content = _read_json(path)
+    stated = {"bandwidth_hz": content.get("bandwidth"), "carrier_hz": content.get("frequency")}
+    setup = {key: np.array(float(value)) for key, value in stated.items() if isinstance(value, int | float)}
+    arrays: Any = content.get("antennas")
+    if _is_list_of(arrays, dict):
+        positions = np.array([_vector(array, "location") for array in arrays])
+        if np.isfinite(positions).any():
+            setup["receiver_positions"] = positions
+            setup["receiver_azimuth"] = np.array([_azimuth(array) for array in arrays])
+    return setup
+
+
+def _azimuth(array: dict[str, Any]) -> float:
+    """Of the broadside; NaN if it is not given, or points more up or down than sideways."""
+    normal = np.cross(_vector(array, "rightvector"), _vector(array, "upvector"))
+    x, y, z = normal if np.isfinite(normal).all() else _vector(array, "direction")
+    return np.arctan2(y, x) if np.hypot(x, y) > abs(z) else np.nan
+
+
+def _vector(array: dict[str, Any], key: str) -> np.ndarray:
+    value: Any = array.get(key)
+    return (
+        np.array(value, float) if _is_list_of(value, int, float) and len(value) == 3 else np.full(3, np.nan)
+    )
 
 
 def _is_list_of(value: object, *types: type) -> bool:
