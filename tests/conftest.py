@@ -78,10 +78,10 @@ def start_cli(tmp_path):
     """Starts a command line as a process of its own, which is ended with the test."""
     started = []
 
-    def start(*arguments, before=(), **environment):
+    def start(*arguments, before=(), cwd=tmp_path, **environment):
         process = subprocess.Popen(
             [sys.executable, *before, "-m", "ccharts", *map(str, arguments)],
-            cwd=tmp_path,
+            cwd=cwd,
             env={**os.environ, **environment},
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

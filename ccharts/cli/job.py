@@ -1,28 +1,22 @@
-"""One training run, from its settings to its folder."""
+"""One training run, from its settings to its folder, on every rank."""
 
 import logging
 import time
-import zlib
+from pathlib import Path
 
-from ccharts.config.auto import choose
-from ccharts.config.resolution import check_method_settings, chosen_settings, resolve_auto
+from ccharts import pipeline
+from ccharts.cli.resuming import check_same_data
+from ccharts.cli.run_files import write_result
+from ccharts.cli.start import Start, decide_start
 from ccharts.core.errors import UserError, check_flag
-from ccharts.core.settings import Settings, build_method
-from ccharts.core.storage import write_array
-from ccharts.data.anchors import Anchors
-from ccharts.data.dataset import CsiDataset
-from ccharts.data.splits import check_holdout
-from ccharts.io.loading import check_source, load_source, reading_options
-from ccharts.io.points import read_anchors
-from ccharts.model.file import save_model
-from ccharts.reporting.figures import chart_figure, save_figure
-from ccharts.reporting.scoring import build_reference, check_k, drop_constant_positions, score_run
-from ccharts.reporting.summary import closing_summary, headline
-from ccharts.reporting.tensorboard import EventLogger, QualityMonitor
-from ccharts.training.fitting import choose_rows, finish, make_datamodule
-from ccharts.training.launch import is_first_rank, may_be_requeued
-from ccharts.training.run_folder import CHART, EVENTS, FIGURE, HELD_OUT, MODEL, RunFolder
-from ccharts.training.trainer import build_trainer, check_hardware, check_trainer, run_trainer
+from ccharts.core.settings import Settings
+from ccharts.core.shared_cores import share_cores
+from ccharts.reporting.summary import closing_summary
+from ccharts.reporting.tensorboard import EventLogger
+from ccharts.training.checksum import Checksum, changed_part, data_checksum
+from ccharts.training.hardware import check_distinct, check_hardware, check_launch, own_gpu
+from ccharts.training.ranks import PATIENCE, Ranks, join_ranks
+from ccharts.training.run_folder import EVENTS, FIGURE
 
 logger = logging.getLogger(__name__)
 
@@ -33,78 +27,64 @@ def check_settings(config: Settings) -> None:
     check_flag("overwrite", config["overwrite"])
     if config["resume"] and config["overwrite"]:
         raise UserError("resume=true keeps the earlier run and overwrite=true removes it; give only one.")
-    check_holdout(config["holdout"])
-    check_source(config["data"])
-    check_trainer(config["trainer"])
-    check_method_settings(config)
+    pipeline.check_settings(config)
 
 
-def run_job(config: Settings, folder: RunFolder) -> dict[str, float]:
-    """Train as `config` says, write `folder`, and return the metrics (none on the further ranks of a job)."""
+def run_job(
+    config: Settings, path: Path | None, config_dir: str | None = None, patience: float = PATIENCE
+) -> dict[str, float]:
+    """Train as `config` says, write the folder at `path` (by default a new one), and return the metrics."""
     started = time.monotonic()
+    # What every rank refuses alike needs no waiting for the others.
     check_settings(config)
-    check_hardware(config["trainer"])
-    resume = config["resume"] or may_be_requeued(config["overwrite"])
-    if is_first_rank():
-        folder.check(resume, config["overwrite"])
-    else:
+    if not config["resume"]:
+        check_launch(config["trainer"])
+    ranks = join_ranks()
+    if not ranks.first:
         logging.getLogger("ccharts").setLevel(logging.ERROR)
-
-    source = load_source(config["data"], config["seed"])
-    data = source.data
-    anchors = _read_anchors(config["data"], len(data))
-    rows = choose_rows(data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
-    data = drop_constant_positions(data, rows)
-    check_k(config["k"], len(data if rows.valid is None else rows.valid))
-    datamodule = make_datamodule(source, rows, config["data"]["snr_db"])
-    choice = choose(datamodule.dataset)
-    config = resolve_auto(config, choice)
-    config |= {"run_dir": str(folder.path), "data_checksum": _checksum(datamodule.dataset)}
-    method = build_method(config)
-    if anchors is not None:
-        anchors.check(len(data), rows.valid, method.chart_dim)
-    if resume:
-        folder.check_same_run(config)
-        if folder.finished:
-            logger.info(f"{folder.path} is finished already.")
-            return folder.read_metrics()
-
-    events = EventLogger(folder.path / EVENTS)
-    trainer = build_trainer(config["trainer"], method, events, folder.checkpoint)
-    method.check(datamodule.dataset, trainer.world_size)
-    reference = build_reference(data, rows.valid, chosen_settings(choice))
-    trainer.callbacks.insert(0, QualityMonitor(reference, data.positions, rows.training))  # type: ignore[attr-defined]
-    resume_from = folder.checkpoint if resume and folder.checkpoint.is_file() else None
-    if is_first_rank():
-        folder.start(config, resume)
-    logger.info(f"{'Resuming' if resume_from else 'Charting'} {len(data)} samples of {data.shape}")
-    run_trainer(trainer, method, datamodule, resume_from)
-    if not is_first_rank():
-        return {}
-
-    model, chart = finish(method, config, data, rows, anchors)
-    model.reading = reading_options(config["data"])
-    save_model(model, folder.path / MODEL)
-    write_array(folder.path / CHART, chart)
-    if rows.held_out is not None:
-        write_array(folder.path / HELD_OUT, rows.held_out)
-    metrics = score_run(chart, data.positions, reference, rows, config["k"])
-    title = f"{config['method']['name']}: {headline(metrics)}"
-    save_figure(chart_figure(chart, data, title, in_metres=anchors is not None), folder.path / FIGURE)
-    events.log_result(config, metrics, folder.path / FIGURE)
-    folder.write_metrics(metrics)
-    logger.info(closing_summary(metrics))
-    logger.info(f"Done in {time.monotonic() - started:.1f} s: see {folder.path / FIGURE}")
+    with ranks.together(patience), share_cores():
+        start = Start(*ranks.first_decides(lambda: decide_start(config, path, config_dir)))
+        plan, checksum = _plan(start, ranks)
+        if start.finished:
+            logger.info(f"{start.folder.path} is finished already.")
+            if ranks.first:
+                start.folder.clear_error()
+        else:
+            _train(start, plan, checksum, ranks)
+            logger.info(f"Done in {time.monotonic() - started:.1f} s: see {start.folder.path / FIGURE}")
+        metrics = ranks.first_decides(start.folder.read_metrics)
     return metrics
 
 
-def _read_anchors(settings: Settings, samples: int) -> Anchors | None:
-    if settings["anchors"] is None:
-        return None
-    return Anchors(*read_anchors(str(settings["anchors"]), settings.get("positions_unit"), samples))
+def _plan(start: Start, ranks: Ranks) -> tuple[pipeline.Plan, Checksum]:
+    config = start.config
+    if start.resumes:
+        pipeline.check_settings(config)
+    if not start.finished:
+        check_hardware(config["trainer"])
+        check_distinct(ranks.gather(own_gpu(config["trainer"])))
+    plan = pipeline.plan_run(config)
+    checksum = data_checksum(plan.data, plan.anchors, plan.config)
+    if start.resumes:
+        check_same_data(start.folder, config.get("data_checksum"), checksum, plan.datamodule.dataset)
+    if part := changed_part(ranks.first_decides(lambda: checksum), checksum):
+        raise UserError(f"The ranks read different data (see {part}); give every node the same files.")
+    return plan, checksum
 
 
-def _checksum(dataset: CsiDataset) -> str:
-    """Enough to tell, on resuming, that the file is another one. Signs alone, as rounding differs among CPUs."""
-    csi = dataset.take(dataset.spread(16))
-    return f"{len(dataset)}-{zlib.crc32((csi.flatten(1)[:, :8] > 0).numpy().tobytes()):08x}"
+def _train(start: Start, plan: pipeline.Plan, checksum: Checksum, ranks: Ranks) -> None:
+    target = start.target
+    events = EventLogger(target.path / EVENTS)
+    trainer = pipeline.make_trainer(plan, events, target.checkpoint)
+    resume_from = target.checkpoint if start.has_checkpoint else None
+    ranks.gather("ready")  # The folder stays untouched while any rank may still refuse.
+    if not ranks.first:
+        if trainer.world_size > 1:
+            pipeline.train(plan, trainer, resume_from)
+        return
+    config = plan.config | {"data_checksum": checksum}
+    with start.folder.writing(target, config, start.has_checkpoint):
+        pipeline.train(plan, trainer, resume_from)
+        result = pipeline.finish(plan)
+        write_result(result, config, target, events)
+    logger.info(closing_summary(result.metrics))

@@ -7,6 +7,7 @@ from importlib import import_module
 
 import ccharts
 from ccharts.core.errors import Interrupted, UserError
+from ccharts.core.pipes import outlive_reader
 
 COMMANDS = {
     "train": "Learn a chart; with -m, sweep over settings",
@@ -84,4 +85,5 @@ def main() -> None:
     # A console that cannot show σ or × should still get the rest of the message.
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    outlive_reader()
     sys.exit(run(sys.argv[1:]))

@@ -1,11 +1,11 @@
 """`ccharts train -m`: Hydra's multirun, checked beforehand and reported afterwards."""
 
 import math
-import os
 import sys
 import traceback
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from unittest.mock import patch
+from tempfile import TemporaryDirectory
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -16,50 +16,92 @@ from omegaconf import DictConfig
 
 from ccharts.cli.job import check_settings, run_job
 from ccharts.cli.main import log_to_console
+from ccharts.cli.slurm import gpu_overrides
+from ccharts.cli.start import default_folder
 from ccharts.config.compose import CONF_DIR, compose, to_settings
 from ccharts.config.overrides import as_override
 from ccharts.core.errors import UserError
+from ccharts.core.settings import Settings
 from ccharts.core.storage import check_writable, write_text
 from ccharts.reporting.sweeps import format_table, write_report
-from ccharts.training.launch import is_first_rank, may_be_requeued
-from ccharts.training.run_folder import ERROR, RunFolder
+from ccharts.training.hardware import check_launch
+from ccharts.training.launch import is_first_rank, launched_place, may_be_restart, temporary_environment
+from ccharts.training.ranks import join_ranks
+from ccharts.training.run_folder import ERROR
+
+JOB_PATIENCE = 30.0
+"""Ranks that wind up a failed job within this many seconds go on to the next."""
 
 
-def run_sweep(overrides: list[str], config_dir: str | None, default_dir: Path) -> None:
+def run_sweep(overrides: list[str], config_dir: str | None) -> None:
     overrides = [item.replace("hydra.sweep.dir=", "sweep_dir=", 1) for item in overrides]
-    settings = _check_every_value(overrides, config_dir)
-    if settings["run_dir"] is not None:
+    jobs = _check_every_value(overrides, config_dir)
+    if jobs[0]["run_dir"] is not None:
         raise UserError("A sweep writes one folder per job; give sweep_dir in place of run_dir.")
-    if settings["resume"] and settings["sweep_dir"] is None:
+    if jobs[0]["resume"] and jobs[0]["sweep_dir"] is None:
         raise UserError("resume=true needs the sweep_dir of the sweep to continue.")
-    sweep_dir = Path(settings["sweep_dir"] or default_dir).expanduser()
-    check_writable(sweep_dir, "sweep_dir")
-    may_reuse = settings["resume"] or settings["overwrite"] or may_be_requeued() or not is_first_rank()
-    if (sweep_dir / "multirun.yaml").exists() and not may_reuse:
-        raise UserError(
-            f"{sweep_dir} already holds a sweep; choose another sweep_dir, or add resume=true or overwrite=true."
-        )
+    _check_tasks(overrides, jobs)
+    ranks = join_ranks()
+    with ranks.together():
+        sweep_dir = Path(ranks.first_decides(lambda: str(_claim_folder(jobs[0], overrides))))
 
     overrides = [item for item in overrides if not item.startswith("sweep_dir=")]
-    command = ["ccharts", "--multirun", *(["--config-dir", config_dir] if config_dir else []), *overrides]
-    # Hydra reads the command line itself, and prints rather than raises unless it is told otherwise.
-    with (
-        patch.object(sys, "argv", [*command, as_override("sweep_dir", sweep_dir)]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
+    overrides += gpu_overrides(overrides, [job["trainer"] for job in jobs])
+    # Hydra writes its own files on every rank, and only those of the first are wanted.
+    with nullcontext(str(sweep_dir)) if ranks.first else TemporaryDirectory() as folder:
         try:
-            hydra.main(str(CONF_DIR), "train", version_base="1.3")(sweep_job)()
-        except Exception as error:
+            _multirun([*overrides, as_override("sweep_dir", folder)], config_dir)
+        except BaseException as error:
+            # The jobs that did finish still get their summary.
+            with suppress(UserError, OSError):
+                write_report(Path(folder))
+            if not isinstance(error, Exception):
+                raise
             raise UserError(
                 f"The launcher stopped ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]}). "
                 f"Finished jobs are kept; continue with resume=true sweep_dir={sweep_dir}."
             ) from error
-    if is_first_rank():
-        _report(sweep_dir)
+    with ranks.together():
+        ranks.first_decides(lambda: _report(sweep_dir))
 
 
-def _check_every_value(overrides: list[str], config_dir: str | None) -> dict:
-    """Try each swept value once, with the others at their first. Returns the settings of the first job.
+def _check_tasks(overrides: list[str], jobs: list[Settings]) -> None:
+    """Tasks that srun or torchrun started go through the jobs in step."""
+    place = launched_place()
+    if place is None or place.size == 1:
+        return
+    if any(item.startswith("hydra/launcher=") and item != "hydra/launcher=basic" for item in overrides):
+        raise UserError(
+            f"Each of the {place.size} tasks would launch all jobs; start the sweep in a single task."
+        )
+    for job in jobs:
+        check_launch(job["trainer"])
+
+
+def _claim_folder(settings: Settings, overrides: list[str]) -> Path:
+    sweep_dir = Path(settings["sweep_dir"] or default_folder(overrides)).expanduser()
+    check_writable(sweep_dir, "sweep_dir")
+    may_reuse = settings["resume"] or settings["overwrite"] or may_be_restart()
+    if (sweep_dir / "multirun.yaml").exists() and not may_reuse:
+        raise UserError(
+            f"{sweep_dir} already holds a sweep; choose another sweep_dir, or add resume=true or overwrite=true."
+        )
+    return sweep_dir
+
+
+def _multirun(overrides: list[str], config_dir: str | None) -> None:
+    """Hydra reads the command line itself, and prints rather than raises unless it is told otherwise."""
+    command_line = sys.argv
+    sys.argv = ["ccharts", "--multirun", *(["--config-dir", config_dir] if config_dir else []), *overrides]
+    try:
+        with temporary_environment(HYDRA_FULL_ERROR="1"):
+            hydra.main(str(CONF_DIR), "train", version_base="1.3")(sweep_job)()
+    finally:
+        sys.argv = command_line
+
+
+def _check_every_value(overrides: list[str], config_dir: str | None) -> list[Settings]:
+    """Try each swept value once, with the others at their first. Returns the settings of those jobs.
 
     A value that no job could use stops the sweep here. One that only some combinations or some data refuse
     fails those jobs alone.
@@ -75,7 +117,7 @@ def _check_every_value(overrides: list[str], config_dir: str | None) -> dict:
     configs = [compose("train", job, config_dir) for job in (first, *variants)]
     for config in configs:
         check_settings(config)
-    return configs[0]
+    return configs
 
 
 def _values(override: Override) -> list[str]:
@@ -94,15 +136,18 @@ def sweep_job(config: DictConfig) -> float:
     """
     log_to_console()
     context = HydraConfig.get()
-    folder = RunFolder(Path(context.runtime.output_dir))
+    folder, overrides = Path(context.runtime.output_dir), list(context.overrides.task)
+    sources = context.runtime.config_sources
+    config_dir = next((source.path for source in sources if source.provider == "command-line"), None)
     try:
-        settings = {**to_settings(config, context.runtime.choices), "overrides": list(context.overrides.task)}
-        return run_job(settings, folder).get("label_free_score", 0.0)
+        settings = {**to_settings(config, context.runtime.choices, overrides), "overrides": overrides}
+        return run_job(settings, folder, config_dir, JOB_PATIENCE).get("label_free_score", 0.0)
     except Exception as error:
         expected = isinstance(error, UserError | OSError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}"
-        write_text(folder.path / ERROR, reason + "\n")
-        print(f"Job {folder.path.name} failed: {reason.splitlines()[0]}", flush=True)
+        if is_first_rank():
+            write_text(folder / ERROR, reason + "\n")
+            print(f"Job {folder.name} failed: {reason.splitlines()[0]}", flush=True)
         return math.nan
 
 

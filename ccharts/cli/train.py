@@ -1,20 +1,17 @@
 """`ccharts train`"""
 
 import argparse
-import hashlib
 import sys
-import time
-import uuid
 from pathlib import Path
 from typing import NoReturn
 
 from omegaconf import OmegaConf
 
+from ccharts.cli.slurm import gpu_overrides
 from ccharts.config.compose import compose, load, options
 from ccharts.config.overrides import quote_paths, training_overrides
 from ccharts.core.errors import UserError
 from ccharts.training.launch import job_id
-from ccharts.training.run_folder import CONTROL_KEYS, RunFolder
 
 
 def usage() -> str:
@@ -31,7 +28,7 @@ Keys:
   run_dir=DIR          where the results go; a new folder under outputs/ by default
   seed=0               the same seed gives the same chart
   resume=true          continue a run, or a sweep, that was stopped
-  overwrite=true       replace an earlier result
+  overwrite=true       replace an earlier result, once the new one is whole
   holdout=0.2          keep this share of the samples out of training, and score it apart
   k=102                neighbourhood size of the metrics; 5 % of the samples by default
   data.anchors=FILE    a few known positions, which put the chart in metres
@@ -66,22 +63,17 @@ def main(arguments: list[str]) -> None:
     elif sweep:
         from ccharts.cli.sweep import run_sweep
 
-        run_sweep(overrides, flags.config_dir, _new_folder(overrides))
+        run_sweep(overrides, flags.config_dir)
     else:
         _run_one(overrides, flags.config_dir)
 
 
 def _print_config(overrides: list[str], part: str, config_dir: str | None) -> None:
     config = load("train", overrides, config_dir)
+    if reserved := gpu_overrides(overrides, [config.trainer]):
+        config = load("train", [*overrides, *reserved], config_dir)
     keys = [str(key) for key in config if part == "all" or (key == "hydra") == (part == "hydra")]
     sys.stdout.write(OmegaConf.to_yaml(OmegaConf.masked_copy(config, keys)))
-
-
-def _new_folder(overrides: list[str]) -> Path:
-    """In a batch job the name follows from the command, so that a requeued job finds its checkpoint."""
-    if job := job_id():
-        return Path("outputs", f"{job}_{hashlib.sha256(repr(overrides).encode()).hexdigest()[:6]}")
-    return Path("outputs", f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{uuid.uuid4().hex[:4]}")
 
 
 def _run_one(overrides: list[str], config_dir: str | None) -> None:
@@ -91,10 +83,7 @@ def _run_one(overrides: list[str], config_dir: str | None) -> None:
         raise UserError("sweep_dir and launchers belong to a sweep; add -m, or use run_dir for one run.")
     if config["resume"] is True and config["run_dir"] is None and job_id() is None:
         raise UserError("resume=true needs the run_dir of the run to continue.")
-    folder = RunFolder(Path(config["run_dir"] or _new_folder(overrides)).expanduser())
-    if config["resume"] is True and all(item.partition("=")[0] in CONTROL_KEYS for item in overrides):
-        config = {**(folder.read_config() or config), "resume": True, "overwrite": config["overwrite"]}
 
     from ccharts.cli.job import run_job
 
-    run_job(config, folder)
+    run_job(config, Path(config["run_dir"]).expanduser() if config["run_dir"] else None, config_dir)

@@ -11,6 +11,7 @@ from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from ccharts.core.errors import UserError
 from ccharts.core.storage import atomic_path
+from ccharts.core.stored import load_tensors, refuse_code
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):
@@ -24,10 +25,12 @@ class AtomicCheckpointIO(TorchCheckpointIO):
         self, path: Any, map_location: Any = None, weights_only: Any = None
     ) -> dict[str, Any]:
         try:
-            with Path(path).open("rb") as file:
-                return torch.load(file, map_location="cpu", weights_only=True)
+            checkpoint = load_tensors(path)
         except Exception as error:
             raise UserError(f"The checkpoint {path} is damaged; start again with overwrite=true.") from error
+        # A spawned rank hands its bare weights back to the parent through here too.
+        refuse_code(checkpoint, path)
+        return checkpoint
 
 
 class EpochCheckpoint(Checkpoint):

@@ -1,20 +1,28 @@
 """Lightning's DDP, set up so that one process can run many jobs."""
 
 import logging
+import math
 import multiprocessing
-import os
+import pickle
+import shutil
+from contextlib import ExitStack
+from multiprocessing.reduction import ForkingPickler
+from pathlib import Path
+from typing import Any
 
 import torch
-from pytorch_lightning.plugins.environments import (
-    ClusterEnvironment,
-    LightningEnvironment,
-    SLURMEnvironment,
-    TorchElasticEnvironment,
-)
+from pytorch_lightning.plugins.environments import ClusterEnvironment, LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 
-from ccharts.training.launch import launched_as_rank
+from ccharts.core.pipes import outlive_reader
+from ccharts.core.shared_cores import share_cores
+from ccharts.data.dataset import CsiDataset
+from ccharts.training.launch import Place, launched_place
 from ccharts.training.quiet import silence_lightning
+from ccharts.training.ranks import launched_ranks
+from ccharts.training.rendezvous import meeting_point
+
+SHARED_MEMORY = Path("/dev/shm")
 
 
 class SpawnedDDP(DDPStrategy):
@@ -27,26 +35,107 @@ class SpawnedDDP(DDPStrategy):
     def __init__(self) -> None:
         super().__init__(start_method="spawn", broadcast_buffers=False)
         self.threads = torch.get_num_threads()
+        ForkingPickler.register(CsiDataset, _share_if_it_fits)
         # Children inherit the start method, and cannot find the one of joblib's workers.
         if multiprocessing.get_start_method(allow_none=True) == "loky":
             multiprocessing.set_start_method("spawn", force=True)
 
     def setup_environment(self) -> None:
         silence_lightning()
+        outlive_reader()
         torch.set_num_threads(max(self.threads // self.num_processes, 1))
+        self._for_the_childs_life = ExitStack()
+        self._for_the_childs_life.enter_context(share_cores())
         super().setup_environment()
         if not self.is_global_zero:
             logging.getLogger("ccharts").setLevel(logging.ERROR)
 
+    def teardown(self) -> None:
+        super().teardown()
+        getattr(self, "_for_the_childs_life", ExitStack()).close()
 
-def ddp_strategy() -> DDPStrategy:
-    return DDPStrategy(broadcast_buffers=False) if launched_as_rank() else SpawnedDDP()
+
+def _share_if_it_fits(dataset: CsiDataset) -> Any:
+    """torch hands tensors to a child in shared memory, of which a container may have just 64 MB.
+
+    If the CSI would take over half of what is free, each child gets a copy through its pipe.
+    """
+    size = dataset.source_size * math.prod(dataset.shape[:4]) * torch.complex64.itemsize
+    if SHARED_MEMORY.is_dir() and 2 * size > shutil.disk_usage(SHARED_MEMORY).free:
+        return pickle.loads, (pickle.dumps(dataset),)
+    return dataset.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
 
 
-def cluster_environment(distributed: bool) -> ClusterEnvironment:
-    if not (distributed and launched_as_rank()):
-        return LightningEnvironment()
-    if "TORCHELASTIC_RUN_ID" in os.environ:
-        return TorchElasticEnvironment()
-    # Lightning's own requeueing would save in the middle of an epoch.
-    return SLURMEnvironment(auto_requeue=False)
+class LaunchedDDP(DDPStrategy):
+    """DDP among the processes of srun or torchrun, of which only the first needs the run folder."""
+
+    def __init__(self, place: Place) -> None:
+        super().__init__(broadcast_buffers=False)
+        self.place = place
+
+    @property
+    def root_device(self) -> torch.device:
+        # A task sees either all GPUs of its node or, with --gpus-per-task, only its own.
+        assert self.parallel_devices is not None
+        return self.parallel_devices[self.local_rank % len(self.parallel_devices)]
+
+    def setup_distributed(self) -> None:
+        if not torch.distributed.is_initialized():
+            backend = self._get_process_group_backend()
+            launched_ranks(self.place).open_process_group(backend, self.root_device)
+        super().setup_distributed()
+
+    def load_checkpoint(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        return self.broadcast(super().load_checkpoint(*args, **kwargs) if self.is_global_zero else {})
+
+
+class LaunchedEnvironment(ClusterEnvironment):
+    """Tells Lightning this process's `Place`.
+
+    Lightning's own for Slurm refuses `srun -n 2`, and requeues with a checkpoint from the middle of an epoch.
+    """
+
+    def __init__(self, place: Place) -> None:
+        self.place = place
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    @property
+    def main_address(self) -> str:
+        return meeting_point()[0]
+
+    @property
+    def main_port(self) -> int:
+        return meeting_point()[1]
+
+    @staticmethod
+    def detect() -> bool:
+        return launched_place() is not None
+
+    def world_size(self) -> int:
+        return self.place.size
+
+    def global_rank(self) -> int:
+        return self.place.rank
+
+    def local_rank(self) -> int:
+        return self.place.local_rank
+
+    def node_rank(self) -> int:
+        return self.place.node_rank
+
+    def set_world_size(self, size: int) -> None:
+        """The launcher has settled it."""
+
+    def set_global_rank(self, rank: int) -> None:
+        """The launcher has settled it."""
+
+
+def strategy_and_environment(distributed: bool) -> tuple[DDPStrategy | str, ClusterEnvironment]:
+    if not distributed:
+        return "auto", LightningEnvironment()
+    if place := launched_place():
+        return LaunchedDDP(place), LaunchedEnvironment(place)
+    return SpawnedDDP(), LightningEnvironment()

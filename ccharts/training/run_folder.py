@@ -1,7 +1,11 @@
 """The folder of one run: what it holds, and when it may be written."""
 
 import json
+import os
 import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,20 +13,40 @@ from typing import Any
 import yaml
 
 from ccharts.core.errors import UserError
-from ccharts.core.settings import Settings, flatten
+from ccharts.core.settings import TYPED, Settings
 from ccharts.core.storage import MODEL, PARTIAL_PREFIX, check_writable, write_text
+from ccharts.core.stored import parse_yaml
 
 CONFIG = "config.yaml"
 METRICS = "metrics.json"
 CHART = "chart.npy"
+DEGREES = "chart_degrees.csv"
 FIGURE = "chart.png"
+ERROR_FIGURE = "errors.png"
+REPORT = "report.html"
 HELD_OUT = "holdout.npy"
 ERROR = "error.txt"
 EVENTS = "tensorboard"
 CHECKPOINTS = "checkpoints"
 
-# Metrics come first: they are what marks a run as finished.
-CONTENTS = (METRICS, CHART, FIGURE, MODEL, HELD_OUT, EVENTS, CHECKPOINTS, CONFIG)
+CONTENTS = (
+    METRICS,
+    CHART,
+    DEGREES,
+    FIGURE,
+    ERROR_FIGURE,
+    REPORT,
+    MODEL,
+    HELD_OUT,
+    EVENTS,
+    CHECKPOINTS,
+    CONFIG,
+)
+"""All that a run writes, and so all that it replaces. Metrics mark a run as finished, and are first to go."""
+
+REPLACEMENT = ".replacement"
+"""The folder within a run folder in which a run that overwrites it grows until it is whole."""
+
 CONFIG_HEADER = "# The resolved settings of a ccharts run.\n"
 
 CONTROL_KEYS = (
@@ -49,59 +73,129 @@ class RunFolder:
     def finished(self) -> bool:
         return (self.path / METRICS).is_file()
 
+    @property
+    def replacement(self) -> "RunFolder":
+        return RunFolder(self.path / REPLACEMENT)
+
+    @property
+    def is_expendable(self) -> bool:
+        """Whether a new run would destroy nothing: the folder is empty, or its run got nowhere."""
+        if self.finished or self.checkpoint.exists():
+            return False
+        return not self._present() or self._config_text() is not None
+
     def read_config(self) -> Settings | None:
-        file = self.path / CONFIG
-        text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
-        return yaml.safe_load(text) if text.startswith(CONFIG_HEADER) else None
+        """The stored settings, if they are ours. They may be a stranger's: `trusted_config` makes them safe to run."""
+        text = self._config_text()
+        return None if text is None else parse_yaml(text, self.path / CONFIG)
 
     def read_metrics(self) -> dict[str, Any]:
-        return json.loads((self.path / METRICS).read_text(encoding="utf-8"))
+        try:
+            return json.loads((self.path / METRICS).read_text(encoding="utf-8"))
+        except ValueError as error:
+            raise UserError(f"{self.path / METRICS} is damaged; start again with overwrite=true.") from error
 
     def check(self, resume: bool, overwrite: bool) -> None:
         """Refuse a folder that cannot be written, or in which something would be lost."""
         check_writable(self.path, "run_dir")
-        present = [name for name in CONTENTS if (self.path / name).exists()]
-        if overwrite or not present:
+        if self.replacement.path.is_symlink():
+            raise UserError(f"{self.replacement.path} is a link, which a run never makes; remove it.")
+        if overwrite or self.is_expendable or (resume and self.replacement._config_text()):
             return
-        if self.read_config() is None:
-            problem, cure = f"already holds {present[0]}", "overwrite=true"
+        if self._config_text() is None:
+            problem, cure = f"already holds {self._present()[0]}", "overwrite=true"
         elif resume:
             return
         elif self.finished:
             problem, cure = "already holds a finished run", "overwrite=true"
-        elif self.checkpoint.exists():
-            problem, cure = "holds an unfinished run", "resume=true to continue it or overwrite=true"
         else:
-            return
+            problem, cure = "holds an unfinished run", "resume=true to continue it or overwrite=true"
         raise UserError(f"{self.path} {problem}; choose another run_dir, or add {cure}.")
 
-    def check_same_run(self, config: Settings) -> None:
-        """Refuse to resume under settings, or on data, that would make the result a mixture."""
-        before, now = flatten(self.read_config() or config), flatten(config)
-        shared = [key for key in now if key in before and key not in CONTROL_KEYS]
-        # Another option explains more than the keys that differ because of it.
-        for key in sorted(shared, key=lambda key: not key.endswith(".name")):
-            if before[key] != now[key]:
-                raise UserError(
-                    f"Cannot resume {self.path}: it was started with {key}={before[key]}, not {now[key]}. "
-                    "Give the same settings and data, or choose another run_dir."
-                )
+    @contextmanager
+    def writing(self, target: "RunFolder", config: Settings, from_checkpoint: bool) -> Iterator[None]:
+        """Let a run write `target`, which is this folder or its replacement. Other people's files stay.
 
-    def start(self, config: Settings, resume: bool) -> None:
-        """Record the settings. Unless resuming, first remove what an earlier run wrote, and nothing else."""
-        leftovers = [
-            *self.path.glob(f"{PARTIAL_PREFIX}*"),
-            *self.checkpoint.parent.glob(f"{PARTIAL_PREFIX}*"),
-        ]
-        for path in [*leftovers, *(self.path / name for name in (ERROR, *([] if resume else CONTENTS)))]:
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+        A replacement takes over once it is finished. One that fails with nothing to resume is dropped.
+        """
+        if not from_checkpoint:
+            _remove_at_once(self.replacement.path)
+            for name in CONTENTS:
+                _remove(target.path / name)
+        for folder in (self.path, target.path, target.checkpoint.parent):
+            for leftover in list(folder.glob(f"{PARTIAL_PREFIX}*")):
+                _remove(leftover)
+        self.clear_error()
+        stored = {key: value for key, value in config.items() if key != TYPED}
         write_text(
-            self.path / CONFIG, CONFIG_HEADER + yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+            target.path / CONFIG, CONFIG_HEADER + yaml.safe_dump(stored, sort_keys=False, allow_unicode=True)
         )
+        try:
+            yield
+        except Exception:
+            if target != self and not target.checkpoint.exists():
+                _remove_at_once(target.path)
+            raise
+        self.adopt_replacement()
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         """The last thing that a run writes."""
         write_text(self.path / METRICS, json.dumps(metrics, indent=2) + "\n")
+
+    def clear_error(self) -> None:
+        (self.path / ERROR).unlink(missing_ok=True)
+
+    def adopt_replacement(self) -> None:
+        """Put a finished replacement in the place of this folder's run.
+
+        The replacement stays whole until this folder is, and no metrics lie beside a mixture. So a kill at any
+        moment leaves a whole result, and the next call completes the exchange.
+        """
+        new = self.replacement
+        if not new.finished or new.path.is_symlink():
+            return
+        # All that takes time comes first, which leaves only renames for the exchange itself.
+        arriving, leaving = _scratch_name(self.path), _scratch_name(self.path)
+        shutil.copytree(new.path, arriving, symlinks=True, copy_function=_link_or_copy)
+        leaving.mkdir()
+        for name in CONTENTS:
+            if os.path.lexists(self.path / name):
+                (self.path / name).rename(leaving / name)
+        for name in reversed(CONTENTS):
+            if os.path.lexists(arriving / name):
+                (arriving / name).rename(self.path / name)
+        _remove_at_once(new.path)
+        for leftover in list(self.path.glob(f"{PARTIAL_PREFIX}*")):
+            _remove(leftover)
+
+    def _present(self) -> list[str]:
+        return [name for name in CONTENTS if (self.path / name).exists()]
+
+    def _config_text(self) -> str | None:
+        file = self.path / CONFIG
+        text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
+        return text if text.startswith(CONFIG_HEADER) else None
+
+
+def _scratch_name(folder: Path) -> Path:
+    return folder / f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}"
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _remove_at_once(folder: Path) -> None:
+    """A kill leaves the folder whole or gone."""
+    if os.path.lexists(folder):
+        _remove(folder.rename(_scratch_name(folder.parent)))

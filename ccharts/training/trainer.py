@@ -1,60 +1,54 @@
 """Building and running the Trainer."""
 
 import inspect
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
-from torch.multiprocessing.spawn import ProcessRaisedException
+from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
 
 from ccharts.core.errors import Interrupted, UserError, check_choice, check_flag, check_integer, check_number
 from ccharts.core.settings import arguments
 from ccharts.data.datamodule import CsiDataModule
-from ccharts.methods import PCA, ChartingMethod
+from ccharts.methods import ChartingMethod
 from ccharts.training.checkpoints import AtomicCheckpointIO, EpochCheckpoint
-from ccharts.training.distributed import cluster_environment, ddp_strategy
-from ccharts.training.launch import launched_as_rank
+from ccharts.training.distributed import strategy_and_environment
+from ccharts.training.hardware import ALL_DEVICES, accelerator, own_devices, processes
+from ccharts.training.hardware import check_hardware as check_hardware
+from ccharts.training.launch import is_first_rank, launched_place, temporary_environment
 from ccharts.training.progress import ProgressBar
 from ccharts.training.quiet import quiet_lightning
+from ccharts.training.signals import SigtermPolicy
 
 PRECISIONS = ("32", "32-true", "bf16-mixed", "16-mixed")
 OWN_KEYS = ("progress_bar", "checkpoint_seconds")
 
+GRADIENT_KEYS = {
+    "gradient_clip_val": (None, 0),
+    "gradient_clip_algorithm": (None,),
+    "accumulate_grad_batches": (1,),
+}
+"""Arguments that work only where Lightning takes the steps, with the values that leave them off."""
+
 
 def check_trainer(settings: Mapping[str, Any]) -> None:
+    if settings["accelerator"] == "mps":
+        raise UserError("Apple's GPU (mps) has no float64, which the features need; use trainer=cpu.")
     check_choice("trainer.accelerator", settings["accelerator"], ("cpu", "gpu", "cuda", "auto"))
     check_choice("trainer.precision", str(settings["precision"]), PRECISIONS)
     check_flag("trainer.progress_bar", settings["progress_bar"])
     check_number("trainer.checkpoint_seconds", settings["checkpoint_seconds"], 0, finite=False)
     check_integer("trainer.num_nodes", settings["num_nodes"])
-    if settings["devices"] not in ("auto", -1) and not isinstance(settings["devices"], list):
+    if settings["devices"] not in ALL_DEVICES and not isinstance(settings["devices"], list):
         check_integer("trainer.devices", settings["devices"])
     if settings["max_epochs"] is not None:
         check_integer("trainer.max_epochs", settings["max_epochs"])
     for key in arguments(settings).keys() - {*OWN_KEYS, *inspect.signature(Trainer).parameters}:
         raise UserError(f"trainer.{key} is not an argument of Lightning's Trainer.")
-
-
-def check_hardware(settings: Mapping[str, Any]) -> None:
-    """Apart from `check_trainer`, because a sweep may be submitted from a machine without a GPU."""
-    if settings["accelerator"] in ("gpu", "cuda") and not torch.cuda.is_available():
-        raise UserError("No CUDA GPU is available to this PyTorch; use trainer=cpu or trainer=ddp_cpu.")
-    if settings["num_nodes"] > 1 and not launched_as_rank():
-        raise UserError("trainer.num_nodes > 1 needs one process per device; start it with srun or torchrun.")
-    if launched_as_rank() and not _is_distributed(settings):
-        raise UserError("Several tasks were started for one run; use trainer=ddp, or start a single task.")
-
-
-def _is_distributed(settings: Mapping[str, Any]) -> bool:
-    devices = settings["devices"]
-    return settings["num_nodes"] > 1 or (len(devices) if isinstance(devices, list) else devices) != 1
 
 
 def build_trainer(
@@ -66,18 +60,28 @@ def build_trainer(
     """A quiet Trainer from the `trainer` group's settings, which saves to `checkpoint` if given."""
     keywords = {key: value for key, value in arguments(settings).items() if key not in OWN_KEYS}
     keywords["max_epochs"] = settings["max_epochs"] or method.max_epochs
+    keywords["accelerator"] = accelerator(settings)
+    if not method.automatic_optimization:
+        _refuse_gradient_keys(keywords, method)
     if not method.trains_in_batches:
         keywords["precision"] = "32-true"
-    if isinstance(method, PCA):
-        # It is solved before the first step, so there is nothing for more processes to do.
+    if method.single_process:
         keywords.update(devices=1, num_nodes=1)
-    distributed = _is_distributed(keywords)
-    callbacks: list[Callback] = [ProgressBar()] if settings["progress_bar"] else []
+    distributed = processes(keywords) != 1
+    if distributed and launched_place():
+        keywords["devices"] = own_devices(settings)
+    elif not is_first_rank():
+        # To Lightning, a process that trains alone is the first.
+        logger, checkpoint = None, None
+    strategy, environment = strategy_and_environment(distributed)
+    callbacks: list[Callback] = [SigtermPolicy()]
+    if settings["progress_bar"] and is_first_rank():
+        callbacks.append(ProgressBar())
     if checkpoint is not None:
         callbacks.append(EpochCheckpoint(checkpoint, settings["checkpoint_seconds"]))
     ours = {
-        "strategy": ddp_strategy() if distributed else "auto",
-        "plugins": [AtomicCheckpointIO(), cluster_environment(distributed)],
+        "strategy": strategy,
+        "plugins": [AtomicCheckpointIO(), environment],
         "callbacks": callbacks,
         "logger": logger or False,
         "default_root_dir": checkpoint and checkpoint.parent,
@@ -90,7 +94,20 @@ def build_trainer(
         with quiet_lightning():
             return Trainer(**{**ours, **keywords})
     except (MisconfigurationException, ValueError, TypeError) as error:
-        raise UserError(f"The trainer settings do not work: {' '.join(str(error).split())}") from error
+        raise _unworkable(error) from error
+
+
+def _unworkable(error: Exception) -> UserError:
+    return UserError(f"The trainer settings do not work: {' '.join(str(error).split())}")
+
+
+def _refuse_gradient_keys(keywords: Mapping[str, Any], method: ChartingMethod) -> None:
+    for key, off in GRADIENT_KEYS.items():
+        if key in keywords and keywords[key] not in off:
+            raise UserError(
+                f"trainer.{key} does not apply to {type(method).__name__}, which has a solver of its own; "
+                "leave it out, or use a network such as method=siamese."
+            )
 
 
 def run_trainer(
@@ -99,10 +116,18 @@ def run_trainer(
     """Fit `method`, and leave it trained in this process, on the device of the dataset."""
     try:
         # Lightning leaves its port and rank in the environment, where the next job would find them.
-        with quiet_lightning(), patch.dict(os.environ):
+        with quiet_lightning(), temporary_environment():
             trainer.fit(method, datamodule=datamodule, ckpt_path=resume_from)
     except SIGTERMException:
         raise Interrupted from None
+    except MisconfigurationException as error:
+        raise _unworkable(error) from error
+    except ProcessExitedException as error:
+        if error.exit_code == Interrupted().code or error.signal_name == "SIGTERM":
+            raise Interrupted from None
+        raise UserError(
+            f"Training ended early: {error}. If memory ran out, use fewer trainer.devices."
+        ) from error
     except ProcessRaisedException as error:
         raised = re.search(r"^ccharts\.core\.errors\.UserError: (.*)", str(error), re.MULTILINE)
         if raised:

@@ -22,3 +22,10 @@ def test_an_unknown_command_lists_the_known(cli):
 
 def test_a_missing_key_is_named(cli):
     cli("predict", "data.path=a.npz", "out=a.npy", fails="model is missing")
+
+
+def test_a_reader_that_leaves_early_stops_nothing_and_gets_no_complaint(start_cli, small_file, tmp_path):
+    process = start_cli("train", f"data.path={small_file}", "method=pca", "run_dir=run")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait(timeout=120)) == ("", 0)
+    assert (tmp_path / "run/metrics.json").exists()

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import yaml
 
+from ccharts.core.errors import Interrupted
 from ccharts.io.writer import write_npz
+from ccharts.methods import Sammon
 
 SMALL = ("data.users=151", "data.antennas=8", "trainer.max_epochs=1")
 
@@ -83,3 +85,28 @@ def test_the_slurm_preset_selects_submitit(cli):
     launcher = yaml.safe_load(cli("train", "hydra/launcher=slurm", "--cfg", "hydra").out)["hydra"]["launcher"]
     assert launcher["_target_"].endswith("SlurmLauncher")
     assert launcher["max_num_timeout"] > 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "gpus"),
+    [
+        ("", None),
+        ("trainer=gpu", 1),
+        ("trainer=ddp trainer.devices=2", 2),
+        ("trainer=ddp hydra.launcher.gpus_per_node=4", 4),
+    ],
+)
+def test_the_slurm_preset_reserves_the_gpus_that_the_trainer_uses(cli, settings, gpus):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    printed = cli("train", "hydra/launcher=slurm", *settings.split(), "--cfg", "hydra").out
+    assert yaml.safe_load(printed)["hydra"]["launcher"]["gpus_per_node"] == gpus
+
+
+def test_a_sweep_that_is_stopped_still_gets_its_summary(cli, monkeypatch):
+    def stop(self, batch):
+        raise Interrupted
+
+    monkeypatch.setattr(Sammon, "training_step", stop)
+    with pytest.raises(Interrupted):
+        cli("train", "-m", *SMALL, "features=r2m", "method=pca,sammon", "sweep_dir=sweep")
+    assert [row["status"] for row in summary("sweep")] == ["finished", "unfinished"]

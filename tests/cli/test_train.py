@@ -38,8 +38,8 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
 
     np.save("positions.npy", small_cell.positions)
     evaluated = json.loads(cli("evaluate", f"chart={folder}/chart.npy", "positions=positions.npy").out)
-    assert {"trustworthiness", "continuity", "kruskal_stress", "mae_affine"} <= evaluated.keys()
-    assert evaluated.items() <= read_metrics(folder).items()
+    for key in ("trustworthiness", "continuity", "kruskal_stress", "mae_affine"):
+        assert evaluated[key] == read_metrics(folder)[key]
 
     cli("predict", f"model={folder}", f"data.path={small_file}", "out=placed.npy")
     np.testing.assert_allclose(np.load("placed.npy"), np.load(folder / "chart.npy"), atol=1e-5)
@@ -207,6 +207,9 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(cli, monkey
         ("method=pca dissimilarity=euclidean", "uses no dissimilarity"),
         ("method=sammon trainer=ddp_cpu", "does not support DDP"),
         ("+features.extra=1", "extra"),
+        ("method=sammon +trainer.gradient_clip_val=1", "solver of its own"),
+        ("method=pca +trainer.accumulate_grad_batches=2", "solver of its own"),
+        ("trainer.accelerator=mps", "float64"),
         ("+trainer.epochs=1", "not an argument"),
         ("trainer.precision=8", "bf16-mixed"),
         ("sede=1", "seed"),

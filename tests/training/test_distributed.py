@@ -1,12 +1,19 @@
 import json
+import pickle
+import shutil
+from dataclasses import replace
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 
 from ccharts import ChannelChart
+from ccharts.data.dataset import CsiDataset
 from ccharts.metrics import chart_metrics
+from ccharts.training import distributed
 
 
 def check_run(folder, data):
@@ -42,6 +49,17 @@ def test_ranks_started_from_outside_write_one_run(start_cli, small_cell, small_f
     assert out.count("Done in") == 1
     (folder,) = (tmp_path / "outputs").iterdir()
     assert check_run(folder, small_cell)["global_step"] == 1
+
+
+@pytest.mark.skipif(not distributed.SHARED_MEMORY.is_dir(), reason="needs /dev/shm")
+@pytest.mark.parametrize(("free", "shared"), [(10**9, True), (1000, False)])
+def test_csi_goes_to_a_child_in_shared_memory_only_if_it_fits(small_cell, monkeypatch, free, shared):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=free))
+    distributed.SpawnedDDP()
+    sent = CsiDataset(replace(small_cell, csi=small_cell.csi.copy()))
+    received = pickle.loads(ForkingPickler.dumps(sent))
+    assert received._csi.is_shared() == shared
+    np.testing.assert_array_equal(torch.view_as_complex(received.take(torch.arange(151))), small_cell.csi)
 
 
 @pytest.mark.gpu

@@ -6,7 +6,7 @@ defaults:
 
 nodes: 1
 tasks_per_node: 1
-gpus_per_node: 1
+gpus_per_node: null  # as many as the trainer uses: none for trainer=cpu, one for gpu and ddp
 cpus_per_task: 4
 mem_gb: 16
 timeout_min: 240

@@ -1,0 +1,77 @@
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+
+from ccharts.training.run_folder import RunFolder
+
+OLD = {"chart.npy": "old", "holdout.npy": "old", "tensorboard/a": "old", "metrics.json": "old"}
+NEW = {"chart.npy": "new", "model.pt": "new", "tensorboard/b": "new", "metrics.json": "new"}
+
+
+class Killed(BaseException):
+    pass
+
+
+def fill(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def result_in(folder):
+    names = {*OLD, *NEW}
+    return {name: (folder / name).read_text() for name in names if (folder / name).exists()}
+
+
+def test_a_kill_at_any_step_of_the_exchange_leaves_a_whole_result_and_no_finished_mixture(
+    tmp_path, monkeypatch
+):
+    for steps in itertools.count():
+        run = RunFolder(tmp_path / str(steps))
+        fill(run.path, OLD | {"notes.txt": "mine"})
+        fill(run.replacement.path, NEW)
+        try:
+            with monkeypatch.context() as patch:
+                die_after(patch, steps)
+                run.adopt_replacement()
+        except Killed:
+            assert result_in(run.path) in (OLD, NEW) or not run.finished
+            assert NEW in (result_in(run.path), result_in(run.replacement.path))
+            run.adopt_replacement()
+            assert result_in(run.path) == NEW
+        else:
+            break
+    assert steps > len(OLD) + len(NEW)
+    assert result_in(run.path) == NEW
+    assert {path.name for path in run.path.iterdir()} == {"notes.txt", *(Path(name).parts[0] for name in NEW)}
+
+
+def die_after(patch, steps):
+    """Let that many changes to the disk happen, and no more."""
+    done = itertools.count()
+
+    def mortal(change):
+        def call(*args, **kwargs):
+            if next(done) >= steps:
+                raise Killed
+            return change(*args, **kwargs)
+
+        return call
+
+    for name in ("rename", "replace", "unlink", "rmdir", "link", "mkdir"):
+        patch.setattr(os, name, mortal(getattr(os, name)))
+
+
+def test_a_linked_folder_loses_only_its_link(tmp_path):
+    fill(tmp_path / "elsewhere", {"a": "theirs"})
+    run = RunFolder(tmp_path / "run")
+    fill(run.replacement.path, NEW)
+    try:
+        (run.path / "tensorboard").symlink_to(tmp_path / "elsewhere")
+    except OSError:
+        pytest.skip("needs symbolic links")
+    run.adopt_replacement()
+    assert result_in(run.path) == NEW
+    assert (tmp_path / "elsewhere/a").read_text() == "theirs"
