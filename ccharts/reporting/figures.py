@@ -1,18 +1,33 @@
 """Drawing charts."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ccharts.core.storage import atomic_path
-from ccharts.data.csi_data import CsiData
+from ccharts.data.anchors import Anchors
+from ccharts.data.csi_data import NO_TRACK, CsiData
+from ccharts.data.receivers import Receivers
 from ccharts.data.tracks import Steps, track_steps
+from ccharts.reporting.summary import headline
 
 DRAWN_SAMPLES = 20_000
-DPI = 200
+DPI = 150
+NUMBERED_RECEIVERS = 24
+
+LONGEST_LINE = 0.04
+"""Share of the picture's diagonal. Longer steps get no line, as they would cover the points."""
+
+UNKNOWN_COLOUR = (0.78, 0.78, 0.78)
+TIME_COLOURS = "viridis"
+METRES = {"xlabel": "x (m)", "ylabel": "y (m)"}
 
 CORNER_COLOURS = np.array(
     [[[0.13, 0.35, 0.78], [0.05, 0.72, 0.55]], [[0.85, 0.16, 0.38], [0.99, 0.76, 0.10]]]
@@ -41,39 +56,147 @@ def align(chart: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return turned * np.sqrt(positions[known].var(0).sum() / (turned[known].var(0).sum() or 1)) + centre
 
 
-def draw_points(axes: Axes, points: np.ndarray, colours: np.ndarray, steps: Steps) -> None:
-    """Scatter `points` [N, 2] and draw the tracks, with black points too if they are a minority."""
-    drawn = np.random.default_rng(0).permutation(len(points))[:DRAWN_SAMPLES]
-    size = float(np.clip(16_000 / len(drawn), 1, 24))
-    axes.scatter(points[drawn, 0], points[drawn, 1], s=size, c=colours[drawn], linewidths=0)
-    lines = np.stack([points[steps.start[:DRAWN_SAMPLES]], points[steps.end[:DRAWN_SAMPLES]]], 1)
-    axes.add_collection(LineCollection(list(lines), colors="black", linewidths=0.35, alpha=0.4))
-    if len(steps.start) < len(points) / 2:
-        on_track = np.union1d(steps.start, steps.end)[:DRAWN_SAMPLES]
-        axes.scatter(points[on_track, 0], points[on_track, 1], s=0.7 * size, c="black", linewidths=0)
+def drawn_rows(points: np.ndarray, limit: int = DRAWN_SAMPLES) -> np.ndarray:
+    """At most `limit` of the finite rows of `points` [N, 2], shuffled so that no part covers another."""
+    return np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(points).all(1)))[:limit]
+
+
+def point_size(count: int) -> float:
+    return float(np.clip(16_000 / max(count, 1), 1, 24))
+
+
+def as_map(axes: Axes) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=6)
 
 
-def chart_figure(chart: np.ndarray, data: CsiData, title: str, in_metres: bool = False) -> Figure:
-    """The true positions, if there are any, beside the chart [N, D'], each sample in one colour in both."""
-    steps = track_steps(data.time, data.track)
-    metres, aligned = ("x (m)", "y (m)"), ("$z_1$ (aligned)", "$z_2$ (aligned)")
+def draw_points(axes: Axes, points: np.ndarray, colours: np.ndarray, steps: Steps) -> None:
+    """Scatter `points` [N, 2] in RGB `colours` [N, 3] and join the tracks, in black if they are a minority."""
+    drawn = drawn_rows(points)
+    coloured = (colours != UNKNOWN_COLOUR).any(1)
+    drawn = drawn[np.argsort(coloured[drawn], kind="stable")]
+    size, minority = point_size(len(drawn)), len(steps.start) < len(points) / 2
+    sizes = np.where(coloured[drawn], point_size(coloured[drawn].sum()), size)
+    axes.scatter(*points[drawn].T, s=sizes, c=colours[drawn], linewidths=0, zorder=2)
+    if 0 < len(steps.start) <= DRAWN_SAMPLES and len(drawn):
+        lines = np.stack([points[steps.start], points[steps.end]], 1)
+        diagonal = np.linalg.norm(np.ptp(points[drawn], axis=0))
+        short = np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1) <= LONGEST_LINE * diagonal
+        colour = "black" if minority else colours[steps.start[short]]
+        axes.add_collection(
+            LineCollection(list(lines[short]), colors=colour, linewidths=0.5, alpha=0.4, zorder=1)
+        )
+    if minority:
+        on_track = np.union1d(steps.start, steps.end)[:DRAWN_SAMPLES]
+        axes.scatter(*points[on_track].T, s=0.7 * size, c="black", linewidths=0, zorder=3)
+    as_map(axes)
+
+
+def draw_landmarks(axes: Axes, receivers: Receivers | None, anchors: np.ndarray | None) -> None:
+    """The receivers, each with a stroke along its broadside, and the `anchors` [anchor, 2 or 3]."""
+    style: dict[str, Any] = {"linestyle": "none", "color": "black", "zorder": 4}
+    if anchors is not None:
+        size = 9 if len(anchors) <= 50 else 4
+        axes.plot(*plane(anchors).T, marker="*", ms=size, mfc="white", mew=0.7, label="anchor", **style)
+    if receivers is None:
+        return
+    places = plane(receivers.positions)
+    axes.plot(*places.T, marker="s", ms=5, mec="white", mew=0.5, label="receiver", **style)
+    for number, (place, azimuth) in enumerate(zip(places, receivers.azimuth, strict=True)):
+        if np.isfinite(azimuth):
+            axes.plot(*place, marker=[(0, 0), (np.cos(azimuth), np.sin(azimuth))], ms=26, mew=1.3, **style)
+        if len(places) <= NUMBERED_RECEIVERS:
+            behind = -9 * np.nan_to_num([np.cos(azimuth), np.sin(azimuth)], nan=-0.7)
+            axes.annotate(
+                str(number), place, behind, textcoords="offset points", size=7, ha="center", va="center"
+            )
+
+
+def add_legend(figure: Figure) -> None:
+    entries = {
+        label: mark
+        for axes in figure.axes
+        for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=8
+        )
+
+
+def sample_times(data: CsiData) -> tuple[np.ndarray, str] | None:
+    """When each sample was taken, [N] with NaN where unknown, and the name of that scale; None if few are in order."""
+    if data.time is not None and np.isfinite(data.time).any():
+        seconds = np.where(np.isfinite(data.time), data.time, np.nan)
+        seconds -= np.nanmin(seconds)
+        span = np.nanmax(seconds)
+        length, unit = (3600, "h") if span > 3 * 3600 else (60, "min") if span > 600 else (1, "s")
+        return seconds / length, f"time ({unit})"
+    if data.track is not None and np.mean(data.track != NO_TRACK) >= 0.5:
+        return np.where(data.track != NO_TRACK, np.arange(len(data)), np.nan), "row"
+    return None
+
+
+def time_colours(axes: Axes, times: np.ndarray, label: str) -> np.ndarray:
+    """RGB [N, 3] for `times` [N], with a colour bar. Colours go by rank, so that a long pause uses none up."""
+    ordered = np.sort(times[np.isfinite(times)])
+    colours = colormaps[TIME_COLOURS](np.searchsorted(ordered, times) / len(ordered))[:, :3]
+    bar = axes.figure.colorbar(ScalarMappable(cmap=TIME_COLOURS), ax=axes, label=label, aspect=30)
+    ticks = np.linspace(0, 1, 5)
+    labels = [f"{value:.0f}" if value >= 100 else f"{value:.3g}" for value in np.quantile(ordered, ticks)]
+    bar.set_ticks(list(ticks), labels=labels, size=8)
+    return np.where(np.isfinite(times)[:, None], colours, UNKNOWN_COLOUR)
+
+
+def known_rows(chart: np.ndarray, data: CsiData) -> np.ndarray:
+    """The rows that have both a point on `chart` [N, D'] and a true position."""
     if data.positions is None:
-        panels = [(plane(chart), title, metres if in_metres else ("$z_1$", "$z_2$"))]
-    else:
+        return np.empty(0, dtype=np.int64)
+    return np.flatnonzero(np.isfinite(chart).all(1) & np.isfinite(data.positions).all(1))
+
+
+def chart_title(config: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
+    return f"{config['method']['name']}: {headline(metrics)}"
+
+
+def chart_figure(
+    chart: np.ndarray, data: CsiData, title: str, in_metres: bool = False, anchors: Anchors | None = None
+) -> Figure:
+    """The chart [N, D'], beside the true positions if there are any.
+
+    With positions, a sample has one colour in both panels, or is grey if its own is unknown. Without, the
+    colour is the time. Receivers and anchors appear wherever the axes are metres.
+    """
+    labelled = len(known_rows(chart, data)) > 0
+    figure = Figure(figsize=(9, 4.8) if labelled else (6.2, 5.2), layout="constrained")
+    panels = figure.subplots(1, 1 + labelled, squeeze=False)[0]
+    axes, steps, shown = panels[-1], track_steps(data.time, data.track), plane(chart)
+    given = None if anchors is None else anchors.positions
+    if data.positions is not None and labelled:
         truth = plane(data.positions)
-        shown = plane(chart) if in_metres else align(chart, truth)
-        panels = [(truth, "True positions", metres), (shown, title, metres if in_metres else aligned)]
-    colours = gradient_colours(panels[0][0])
-    figure = Figure(figsize=(4.2 * len(panels), 4.4), layout="constrained")
-    for axes, (points, heading, labels) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
-        draw_points(axes, points, colours, steps)
-        axes.set_title(heading, fontsize=10)
-        axes.set(xlabel=labels[0], ylabel=labels[1])
+        colours = np.where(np.isfinite(truth).all(1)[:, None], gradient_colours(truth), UNKNOWN_COLOUR)
+        shown = shown if in_metres else align(chart, truth)
+        draw_points(panels[0], truth, colours, steps)
+        draw_landmarks(panels[0], data.receivers, given)
+        panels[0].set(**METRES)
+        panels[0].set_title("True positions", fontsize=10)
+    else:
+        times = sample_times(data)
+        colours = gradient_colours(shown) if times is None else time_colours(axes, *times)
+    draw_points(axes, shown, colours, steps)
+    axes.set_title(title, fontsize=10, parse_math=False)
+    if in_metres:
+        draw_landmarks(axes, data.receivers, given)
+        axes.set(**METRES)
+    else:
+        aligned = " (aligned)" if labelled else ""
+        axes.set(xlabel=f"$z_1${aligned}", ylabel=f"$z_2${aligned}")
+    corners = np.concatenate([panel.dataLim.get_points() for panel in panels])
+    for panel in panels:
+        panel.update_datalim(corners)
+        panel.margins(0.06)
+    add_legend(figure)
     return figure
 
 
