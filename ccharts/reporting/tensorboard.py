@@ -8,6 +8,7 @@ import torch
 from matplotlib.image import imread
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.loggers import TensorBoardLogger
+from torch.utils.tensorboard.summary import hparams
 
 from ccharts.core.settings import Settings, flatten
 from ccharts.metrics import neighbourhood_scores
@@ -15,7 +16,12 @@ from ccharts.metrics.label_free import label_free_metrics
 from ccharts.reporting.scoring import Reference
 
 MONITORED_SAMPLES = 1024
+LEAST_SAMPLES = 3
 EVALUATIONS = 10
+
+
+def spread(rows: np.ndarray) -> np.ndarray:
+    return rows[:: -(-len(rows) // MONITORED_SAMPLES) or 1]
 
 
 class EventLogger(TensorBoardLogger):
@@ -34,7 +40,12 @@ class EventLogger(TensorBoardLogger):
             for key, value in flatten(config).items()
             if not key.endswith("_target_") and value is not None
         }
-        self.log_hyperparams(hyperparameters, {f"final/{name}": value for name, value in metrics.items()})
+        # TensorBoard takes its columns from the first description of an experiment that it finds. With none,
+        # it gathers them from all runs, whose methods may have different keys.
+        _experiment, *session = hparams(hyperparameters, {})
+        for summary in session:
+            self.experiment.file_writer.add_summary(summary)
+        self.log_metrics({f"final/{name}": value for name, value in metrics.items()}, step=0)
         with figure.open("rb") as file:
             self.experiment.add_image("chart", imread(file)[..., :3], dataformats="HWC")
         self.finalize("success")
@@ -45,7 +56,7 @@ class QualityMonitor(Callback):
 
     Args:
         reference: for the label-free figures.
-        positions: [sample, P] in metres for all rows of the input, if known.
+        positions: [sample, P] in metres for all rows of the input, with NaN where unknown; or None.
         training_rows: the rows of the input that the method trains on; None for all.
     """
 
@@ -55,23 +66,29 @@ class QualityMonitor(Callback):
         usable = np.arange(len(reference.rows))
         if training_rows is not None:
             usable = usable[np.isin(reference.rows, training_rows)]
-        chosen = usable[:: -(-len(usable) // MONITORED_SAMPLES) or 1]
+        chosen = spread(usable)
         rows = reference.rows[chosen]
-        self.index = rows if training_rows is None else np.searchsorted(training_rows, rows)
         self.distances = reference.distances[np.ix_(chosen, chosen)]
-        self.positions = None if positions is None else positions[rows]
+        self.positions = None
+        if positions is not None:
+            # The few rows that have a position may all be missing from the reference, so these are chosen apart.
+            known = np.flatnonzero(np.isfinite(positions).all(1))
+            known = spread(known if training_rows is None else np.intersect1d(known, training_rows))
+            if len(known) >= LEAST_SAMPLES:
+                self.positions, rows = positions[known], np.concatenate([rows, known])
+        self.index = rows if training_rows is None else np.searchsorted(training_rows, rows)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         done, total = trainer.current_epoch + 1, trainer.max_epochs or 1
         due = done <= 2 or done % max(total // EVALUATIONS, 1) == 0 or done == total or trainer.should_stop
-        if not (due and trainer.is_global_zero and trainer.logger and len(self.index) >= 3):
+        if not (due and trainer.is_global_zero and trainer.logger and len(self.distances) >= LEAST_SAMPLES):
             return
         chart = pl_module.training_chart(torch.from_numpy(self.index)).cpu().numpy()
         if not np.isfinite(chart).all():
             return
-        figures = label_free_metrics(self.distances, chart)
+        figures = label_free_metrics(self.distances, chart[: len(self.distances)])
         if self.positions is not None:
-            scores = neighbourhood_scores(self.positions, chart)
+            scores = neighbourhood_scores(self.positions, chart[len(self.distances) :])
             figures |= {"trustworthiness": scores.trustworthiness, "continuity": scores.continuity}
         trainer.logger.log_metrics(
             {f"quality/{name}": value for name, value in figures.items()}, trainer.global_step
