@@ -3,9 +3,10 @@
 import csv
 import io
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import yaml
 from matplotlib.figure import Figure
@@ -13,11 +14,24 @@ from matplotlib.figure import Figure
 from ccharts.core.errors import UserError
 from ccharts.core.storage import check_writable, write_text
 from ccharts.reporting.figures import save_figure
-from ccharts.training.run_folder import CONFIG, CONTROL_KEYS, ERROR, RunFolder
+from ccharts.training.run_folder import CONFIG, CONTROL_KEYS, ERROR, REPLACEMENT, RunFolder
 
 HYDRA_OVERRIDES = ".hydra/overrides.yaml"
-WITH_POSITIONS = {"continuity": "CT", "trustworthiness": "TW"}
-WITHOUT_POSITIONS = {"label_free_continuity": "label-free CT", "label_free_trustworthiness": "label-free TW"}
+MEASURES = (
+    {"continuity": "CT", "trustworthiness": "TW"},
+    {"reliability": "reliability"},
+    {"label_free_continuity": "label-free CT", "label_free_trustworthiness": "label-free TW"},
+)
+"""A sweep is ranked by the first of these that all its finished runs have. Format 1 has no reliability."""
+
+ALSO_SHOWN = {
+    "mae": "error (m)",
+    "mae_affine": "error after fit (m)",
+    "reliability": "reliability",
+    "label_free_score": "label-free",
+}
+FORMULA = re.compile(r"[\t\r\n]|\s*[-+=@]")
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 DRAWN_JOBS = 40
 
 
@@ -28,6 +42,10 @@ class Job:
     metrics: dict[str, float]
     status: str
     error: str
+
+    def score(self, keys: Iterable[str]) -> float:
+        total = sum(self.metrics.get(key, math.nan) for key in keys)
+        return -math.inf if math.isnan(total) else total
 
 
 @dataclass(frozen=True)
@@ -45,13 +63,14 @@ class Ranking:
 
 def read_job(folder: Path, name: str) -> Job:
     run = RunFolder(folder)
+    finished = run.finished and not (folder / ERROR).is_file()
     try:
-        if (folder / HYDRA_OVERRIDES).is_file():
+        typed = (run.read_config() or {}).get("overrides")
+        # Hydra's file describes the last job that started here, which need not be the one that finished.
+        if (folder / HYDRA_OVERRIDES).is_file() and (typed is None or not finished):
             typed = yaml.safe_load((folder / HYDRA_OVERRIDES).read_text(encoding="utf-8"))
-        else:
-            typed = (run.read_config() or {}).get("overrides")
         overrides = dict(item.partition("=")[::2] for item in typed or [])
-        if run.finished and not (folder / ERROR).is_file():
+        if finished:
             return Job(name, overrides, run.read_metrics(), "finished", "")
     except (ValueError, yaml.YAMLError):
         return Job(name, {}, {}, "failed", "its metrics or settings are damaged")
@@ -66,6 +85,7 @@ def rank_sweep(sweep_dir: Path) -> Ranking:
     if not sweep_dir.is_dir():
         raise UserError(f"sweep_dir={sweep_dir} is not a folder; name the one that `ccharts train -m` wrote.")
     folders = {path.parent for marker in (CONFIG, ".hydra") for path in sweep_dir.rglob(marker)}
+    folders = {path for path in folders if REPLACEMENT not in path.relative_to(sweep_dir).parts}
     folders = {path for path in folders if (path / ".hydra").is_dir() or RunFolder(path).read_config()}
     if not folders:
         raise UserError(
@@ -73,16 +93,16 @@ def rank_sweep(sweep_dir: Path) -> Ranking:
         )
     ordered = sorted(folders, key=lambda path: (len(str(path)), path))
     jobs = [read_job(folder, str(folder.relative_to(sweep_dir))) for folder in ordered]
-    labelled = all("continuity" in job.metrics for job in jobs if job.metrics)
-    measures = WITH_POSITIONS if labelled else WITHOUT_POSITIONS
-    jobs.sort(key=lambda job: -sum(job.metrics.get(key, -math.inf) for key in measures))
+    scored = [job.metrics.keys() for job in jobs if job.metrics]
+    measures = next((own for own in MEASURES if all(own.keys() <= keys for keys in scored)), MEASURES[-1])
+    jobs.sort(key=lambda job: (-job.score(measures), -job.score(["label_free_score"]), not job.metrics))
     keys = dict.fromkeys(key for job in jobs for key in job.overrides if key not in CONTROL_KEYS)
     swept = [key for key in keys if len({job.overrides.get(key) for job in jobs}) > 1]
     return Ranking(jobs, measures, swept)
 
 
 def format_table(ranking: Ranking) -> str:
-    columns = {**ranking.measures, "mae_affine": "error (m)", "label_free_score": "label-free"}
+    columns = ranking.measures | ALSO_SHOWN
     columns = {
         key: label for key, label in columns.items() if any(key in job.metrics for job in ranking.jobs)
     }
@@ -94,19 +114,26 @@ def format_table(ranking: Ranking) -> str:
         rows.append([str(rank) if job.metrics else "-", job.name, *settings, *values, note])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([f"Ranked by the mean of {' and '.join(ranking.measures.values())}:", *lines])
+    measure = "the mean of " * (len(ranking.measures) > 1) + " and ".join(ranking.measures.values())
+    return "\n".join([f"Ranked by {measure}:", *lines])
+
+
+def spreadsheet_cell(value: object) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula. Numbers stay numbers."""
+    text = str(value)
+    return f"'{text}" if FORMULA.match(text) and not NUMBER.fullmatch(text) else text
 
 
 def format_csv(ranking: Ranking) -> str:
     metrics = dict.fromkeys(key for job in ranking.jobs for key in job.metrics if key not in ranking.swept)
+    columns = ["rank", "job", "status", *ranking.swept, *metrics, "error"]
     text = io.StringIO()
-    writer = csv.DictWriter(
-        text, ["rank", "job", "status", *ranking.swept, *metrics, "error"], extrasaction="ignore"
-    )
-    writer.writeheader()
+    writer = csv.writer(text)
+    writer.writerow(map(spreadsheet_cell, columns))
     for rank, job in enumerate(ranking.jobs, 1):
-        own: dict[str, Any] = {"rank": rank if job.metrics else "", "job": job.name, "status": job.status}
-        writer.writerow({**job.overrides, **job.metrics, **own, "error": job.error})
+        own = {"rank": rank if job.metrics else "", "job": job.name, "status": job.status, "error": job.error}
+        cells = {**job.overrides, **job.metrics, **own}
+        writer.writerow(spreadsheet_cell(cells.get(column, "")) for column in columns)
     return text.getvalue().replace("\r\n", "\n")
 
 
@@ -114,14 +141,16 @@ def ranking_figure(ranking: Ranking) -> Figure:
     jobs = ranking.finished[:DRAWN_JOBS]
     figure = Figure(figsize=(8, 1.6 + 0.25 * len(jobs)), layout="constrained")
     axes = figure.subplots()
-    for (key, label), marker in zip(ranking.measures.items(), "os", strict=True):
-        axes.plot([job.metrics[key] for job in jobs], range(len(jobs)), marker, label=label)
+    for (key, label), marker in zip(ranking.measures.items(), "os", strict=False):
+        axes.plot([job.metrics.get(key, math.nan) for job in jobs], range(len(jobs)), marker, label=label)
     labels = [
         ", ".join(job.overrides.get(key, "–")[-24:] for key in ranking.swept) or job.name for job in jobs
     ]
     axes.set_yticks(range(len(jobs)), labels, fontsize=8, parse_math=False)
     axes.set_ylim(max(len(jobs), 1) - 0.5, -0.5)
-    axes.set_title(f"Best first: {', '.join(ranking.swept) or 'job'}", fontsize=10, loc="left")
+    axes.set_title(
+        f"Best first: {', '.join(ranking.swept) or 'job'}", fontsize=10, loc="left", parse_math=False
+    )
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
