@@ -17,8 +17,8 @@ class Metres:
 
     @classmethod
     def fit(cls, chart: np.ndarray, anchors: Anchors) -> "Metres":
-        """The least-squares map from the anchors' points on `chart` [N, D'] to their first D' coordinates."""
-        return cls(*fit_affine(chart[anchors.rows], anchors.positions[:, : chart.shape[1]]))
+        """The least-squares map from the anchors' points on `chart` [N, D'] to their places in metres."""
+        return cls(*fit_affine(chart[anchors.rows], anchors.coordinates(chart.shape[1])))
 
     def apply(self, chart: np.ndarray) -> np.ndarray:
         return chart @ self.matrix + self.offset

@@ -122,6 +122,7 @@ class Contents:
         stacked: whether the first axis counts files of one sample each.
         calibrated: whether the reader used calibration files.
         in_memory: whether these are a caller's arrays, which messages call by the names of the arguments.
+        objects: the keys that come from objects, such as strings and tables, beside the plain arrays.
         receiver_names: of the arrays, where the file names them.
         notes: what the reader assumed, for the user to check.
     """
@@ -136,6 +137,7 @@ class Contents:
     stacked: bool = False
     calibrated: bool = False
     in_memory: bool = False
+    objects: set[str] = field(default_factory=set)
     receiver_names: list[str] | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -10,11 +10,14 @@ import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
+from ccharts.io.cleaning.clocks import mend_clock
 from ccharts.io.conversion import Piece, gather_csi
-from ccharts.io.labels import number_tracks
+from ccharts.io.joining import Clock
+from ccharts.io.labels import Label, number_tracks, plain_names
 from ccharts.io.options import Paths, ReadOptions
 from ccharts.io.setup import add_setup
-from ccharts.io.sources import Plan, open_sources, plan_reading
+from ccharts.io.sources import Part, Plan, open_sources, plan_reading
+from ccharts.io.timed_positions import join_positions
 
 logger = logging.getLogger(__name__)
 
@@ -61,11 +64,11 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
     first = plan.parts[0]
     rows = range(0, samples, thinning.every)
     values = {
-        role: label.read(samples, rows, first.layout.samples_last) for role, label in plan.labels.items()
+        role: _read_label(label, first, samples, rows, options, notes) for role, label in plan.labels.items()
     }
     for role in first.labels:
         per_file = [
-            part.labels[role].read(part.layout.samples, piece.rows, part.layout.samples_last)
+            _read_label(part.labels[role], part, part.layout.samples, piece.rows, options, notes)
             for part, piece in zip(plan.parts, pieces, strict=True)
         ]
         if len({labels.shape[1:] for labels in per_file}) > 1:
@@ -73,12 +76,15 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
                 "Some files have 2-D positions and some 3-D; add data.positions=false to do without."
             )
         values[role] = np.concatenate(per_file)
-    time = values.get("time")
-    track = number_tracks(values["track"]) if "track" in values else None
+    time, names = values.get("time"), values.get("track")
+    label = (first.labels | plan.labels).get("positions")
+    if plan.timed is not None and time is not None:
+        label = plan.timed.positions
+        values["positions"] = join_positions(plan.timed, Clock(time, names), rows, options.time_unit, notes)
+    track = None if names is None else number_tracks(names)
     if len(pieces) > 1 and first.labels.keys() & {"time", "track"}:
         track = _keep_recordings_apart(time, track, [len(piece.rows) for piece in pieces])
     data = CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
-    label = (first.labels | plan.labels).get("positions")
     data = add_setup(data, plan, options, label is not None and label.in_degrees, notes)
     reading = {key: getattr(options, key) for key in ("average_subcarriers", "shift", "mend")}
     reading["taps"] = options.taps and [int(tap) for tap in options.taps]
@@ -86,7 +92,18 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
         reading["usual_axes"] = [name for name in first.layout.names if name is not None]
     if data.origin is not None:
         reading["origin"] = list(data.origin)
-    return replace(data, notes=tuple(notes), reading=reading)
+    return replace(data, notes=tuple(dict.fromkeys(notes)), reading=reading)
+
+
+def _read_label(
+    label: Label, part: Part, samples: int, rows: range, options: ReadOptions, notes: list[str]
+) -> np.ndarray:
+    values = label.read(samples, rows, part.layout.samples_last)
+    if label.role == "time":
+        return mend_clock(values, label, notes, options.mend)
+    if label.role == "track" and len(np.unique(plain := plain_names(values))) < len(np.unique(values)):
+        notes.append(f"Track names in {label.what} that differ only in letter case or spaces count as one.")
+    return plain if label.role == "track" else values
 
 
 def _keep_recordings_apart(

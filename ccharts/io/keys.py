@@ -26,8 +26,16 @@ USUAL_NAMES = {
     "bandwidth": "bandwidth bw",
     "carrier": "carrier carrierfrequency carrierfreq centerfrequency centrefrequency fc",
     "origin": "origin",
+    "position times": "postime postimes postimestamp postimestamps positiontime positiontimes positionstime "
+    "tpos timepos gttime gpstime",
 }
 """In lower case, without punctuation."""
+
+RARER_NAMES = {
+    "time": "datenum date ts epoch timestamplow localtimestamp",
+    "track": "srcmac macaddress transmitter",
+}
+"""These count only where a file has none of the usual names."""
 
 SPELLED_UNITS = {"µs": "us", "μs": "us", "sec": "s", "seconds": "s", "metres": "m", "meters": "m"}
 
@@ -59,6 +67,9 @@ def find_usual(contents: Contents, role: str, option: str | None = None) -> str 
         return role
     keys = [key for key in contents.entries if role_of(key) == role]
     keys = [key for key in keys if split_unit(key)[0] == role] or keys
+    if not keys:
+        rarer = [key for key in contents.entries if split_unit(key)[0] in RARER_NAMES.get(role, "").split()]
+        return rarer[0] if len(rarer) == 1 else None
     if len(keys) > 1:
         cure = f"choose one, as in {option}={keys[0]}" if option else "keep only one of them"
         raise UserError(
@@ -74,6 +85,10 @@ def match_keys(contents: Contents, name: str) -> list[str]:
     wanted = "/" + name.lower().replace(".", "/").lstrip("/")
     keys = [key for key in contents.entries if f"/{key}".lower().replace(".", "/").endswith(wanted)]
     return keys or [key for key in contents.entries if split_unit(key)[0] == re.sub(r"[\W_]", "", wanted)]
+
+
+def is_rarer(key: str) -> bool:
+    return any(split_unit(key)[0] in names.split() for names in RARER_NAMES.values())
 
 
 def find_named(contents: Contents, name: str, option: str) -> str:

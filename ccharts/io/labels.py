@@ -1,26 +1,24 @@
 """Positions, time and track: finding them in a file and bringing them to one row per sample."""
 
-import logging
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK
-from ccharts.io.entries import Contents, Entry
+from ccharts.io.dates import is_date, is_day_first, parse_date
+from ccharts.io.entries import Contents, Entry, LoadedEntry
 from ccharts.io.keys import find_named, find_usual, role_of, split_unit
 from ccharts.io.options import DEGREES, METRES, SECONDS
-
-logger = logging.getLogger(__name__)
-
-MAX_SECONDS = 1e11
-"""As Unix time, this is the year 5138."""
 
 ROLES = ("positions", "time", "track")
 WIDTHS = {"positions": (2, 3), "time": (1,), "track": (1,)}
 KINDS = {"positions": "iuf", "time": "iufMm", "track": "iufbUS"}
 UNITS = {"positions": METRES, "time": SECONDS, "track": {}}
+IMPLIED_UNITS = {"timestamplow": "us", "localtimestamp": "us"}
+"""Of the packet counters of Intel and ESP32 devices."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Label:
         what: its name in messages.
         entries: one array, or one vector for each coordinate.
         scale: from the stored unit to metres or seconds.
+        has_unit: whether the unit was stated, by an option, a name or the type.
         in_degrees: whether the positions are latitude, longitude and perhaps a height.
     """
 
@@ -40,6 +39,7 @@ class Label:
     entries: Sequence[Entry]
     scale: float = 1.0
     in_degrees: bool = False
+    has_unit: bool = False
 
     def __post_init__(self) -> None:
         for entry in self.entries:
@@ -66,6 +66,9 @@ class Label:
         options = ((first, second), (second, first))
         return frozenset(n for n, width in options if width * parts in WIDTHS[self.role])
 
+    def read_all(self) -> np.ndarray:
+        return self.read(max(self.counts), range(max(self.counts)))
+
     def read(self, samples: int, rows: range, samples_last: bool = False) -> np.ndarray:
         """The values at `rows` of all `samples`: float64 [row, 2 or 3] metres, [row] seconds, or track names.
 
@@ -75,21 +78,13 @@ class Label:
         if self.role == "track":
             return _whole_numbers(values[:, 0], self.what)
         if values.dtype.kind in "Mm":
+            if np.datetime_data(values.dtype)[0] in "YM":  # These have no fixed number of seconds.
+                values = values.astype(f"{values.dtype.kind}8[s]")
             elapsed = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
             return (elapsed / np.timedelta64(1, "s"))[:, 0]
         scaled = np.ascontiguousarray(values, dtype=np.float64) * self.scale
         if self.role == "positions":
             return _check_degrees(scaled, self.what) if self.in_degrees else scaled
-        latest = np.abs(scaled).max(where=np.isfinite(scaled), initial=0)
-        if latest > MAX_SECONDS:
-            logger.warning(
-                f"The time in {self.what} is too large for seconds; see data.time_unit (ms, us, ns)."
-            )
-        elif values.dtype.kind == "f" and (resolution := latest * np.finfo(values.dtype).eps) > 1:
-            logger.warning(
-                f"The time in {self.what} is {values.dtype.name}, which resolves only about "
-                f"{resolution:.0f} s at its size; store it as float64, or count it from the start."
-            )
         return scaled[:, 0]
 
 
@@ -132,6 +127,9 @@ def number_tracks(track: np.ndarray) -> np.ndarray:
 
 
 def plain_names(names: np.ndarray) -> np.ndarray:
+    """Names without letter case and spaces. Numbers stay as they are."""
+    if names.dtype.kind != "U":
+        return names
     distinct, places = np.unique(names, return_inverse=True)
     return np.array(["".join(name.casefold().split()) for name in distinct], dtype=str)[places]
 
@@ -202,7 +200,23 @@ def make_label(contents: Contents, role: str, keys: Sequence[str], unit: str | N
             label, entries=[*angles[::-1], *by_role.values()], scale=unit_scale(role, [], unit, what)
         )
     entries = [contents.entries[key] for key in keys]
-    return Label(role, what, entries, unit_scale(role, keys, unit, what), unit in DEGREES)
+    if role == "time":
+        entries = [_parse_dates(entry) for entry in entries]
+        unit = unit or (None if split_unit(keys[0])[1] else IMPLIED_UNITS.get(split_unit(keys[0])[0]))
+    has_unit = bool(unit) or split_unit(keys[0])[1] in UNITS[role] or entries[0].dtype.kind in "Mm"
+    return Label(role, what, entries, unit_scale(role, keys, unit, what), unit in DEGREES, has_unit)
+
+
+def _parse_dates(entry: Entry) -> Entry:
+    """Text that is all dates as Unix seconds."""
+    if entry.dtype.kind in "US" and entry.flaw is None:
+        with suppress(ValueError):
+            cells = [cell.strip() for cell in entry.read().astype(str).ravel().tolist()]
+            day_first = is_day_first(cells)
+            if all(is_date(cell) for cell in cells if cell):
+                seconds = [parse_date(cell, day_first) if cell else np.nan for cell in cells]
+                return LoadedEntry(np.reshape(seconds, entry.shape))
+    return entry
 
 
 def unit_scale(role: str, keys: Sequence[str], unit: str | None, what: str) -> float:

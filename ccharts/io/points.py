@@ -1,14 +1,20 @@
 """Files of points alone: charts, positions and anchors."""
 
+import logging
+
 import numpy as np
 
 from ccharts.core.errors import UserError, check_choice
+from ccharts.data.geography import Origin
 from ccharts.io.entries import Contents
 from ccharts.io.formats import open_file
 from ccharts.io.keys import find_usual, role_of
 from ccharts.io.labels import find_coordinates, make_label, unit_scale
 from ccharts.io.options import METRES, PathLike
 from ccharts.io.paths import one_file
+from ccharts.io.timed_positions import name_time_column
+
+logger = logging.getLogger(__name__)
 
 MAX_SPATIAL_AXES = 3
 
@@ -16,10 +22,21 @@ MAX_SPATIAL_AXES = 3
 def read_points(path: PathLike) -> np.ndarray:
     """float64 [point, coordinate] from an array, a table, or the positions of a data file. NaN is kept.
 
-    A matrix of 2 or 3 long rows, as MATLAB users store positions, is transposed.
+    A matrix of 2 or 3 long rows, as MATLAB users store positions, is transposed. Latitude and longitude become
+    metres from a central point.
     """
     contents = open_file(one_file(path))
+    if contents.is_table:
+        notes: list[str] = []
+        contents = name_time_column(contents, notes)
+        for note in notes:
+            logger.warning(note)
     keys = _coordinate_keys(contents)
+    if role_of(keys[0]) == "latitude":
+        label = make_label(contents, "positions", keys, None)
+        points = label.read_all()
+        usable = label.in_degrees and np.isfinite(points[:, :2]).all(axis=1).any()
+        return Origin.among(points).to_metres(points) if usable else points
     return _read_matrix(contents, keys) * unit_scale("positions", keys, None, str(path))
 
 
@@ -37,6 +54,23 @@ def read_anchors(
     if unit is not None:
         check_choice("data.positions_unit", unit, METRES)
     contents = open_file(one_file(path))
+    index, points = anchor_rows(contents, unit, samples)
+    known = np.isfinite(points).all(axis=1)
+    if not known.any():
+        raise UserError(f"{path} has no row with a complete position; give at least a few anchors.")
+    points = points[known]
+    if is_in_degrees(contents):
+        points = Origin.among(points).to_metres(points)
+    return check_index(index[known], contents, samples), points
+
+
+def is_in_degrees(contents: Contents) -> bool:
+    keys = _coordinate_keys(contents)
+    return role_of(keys[0]) == "latitude" and make_label(contents, "positions", keys, None).in_degrees
+
+
+def anchor_rows(contents: Contents, unit: str | None, samples: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The index [row] and the position [row, 2 or 3] of every row of a file of anchors, complete or not."""
     keys = _coordinate_keys(contents)
     if index_key := find_usual(contents, "index"):
         index = _read_matrix(contents, [index_key]).ravel()
@@ -48,11 +82,10 @@ def read_anchors(
         points = label.read(len(index), range(len(index)), contents.from_matlab)
     else:
         index, points = _split_off_index(_read_matrix(contents, keys), keys, contents, samples)
-        points = points * unit_scale("positions", keys, unit, str(path))
-    known = np.isfinite(points).all(axis=1)
-    if not known.any():
-        raise UserError(f"{path} has no row with a complete position; give at least a few anchors.")
-    return _check_index(index[known], contents, samples), points[known]
+        points = points * unit_scale("positions", keys, unit, str(contents.path))
+        if role_of(keys[0]) == "latitude":
+            points = make_label(contents, "positions", keys, unit).read(len(index), range(len(index)))
+    return index, points
 
 
 def _coordinate_keys(contents: Contents) -> list[str]:
@@ -120,7 +153,7 @@ def _split_off_index(
     return np.arange(len(matrix), dtype=np.float64), matrix
 
 
-def _check_index(index: np.ndarray, contents: Contents, samples: int | None) -> np.ndarray:
+def check_index(index: np.ndarray, contents: Contents, samples: int | None) -> np.ndarray:
     valid = (index >= 0) & (index < (samples or 2**53)) & (index == np.round(index))
     if not valid.all():
         last = "" if samples is None else f" to {samples - 1}"

@@ -1,21 +1,25 @@
 """Deciding how a set of files is to be read, from their headers alone."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiShape
 from ccharts.io.axes import Layout, format_axes, parse_axes
 from ccharts.io.conversion import check_csi, has_negatives
-from ccharts.io.entries import UNNAMED, Contents
+from ccharts.io.entries import UNNAMED, Contents, Entry
 from ccharts.io.formats import csi_suffixes, open_file
 from ccharts.io.formats.npy import stack_files
 from ccharts.io.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout, usual_layout
-from ccharts.io.keys import find_csi, find_usual, match_keys, role_of, split_unit
-from ccharts.io.labels import ROLES, Label, find_label, shared_counts
+from ccharts.io.keys import find_csi, find_usual, is_rarer, match_keys, role_of, split_unit
+from ccharts.io.labels import ROLES, Label, find_label, make_label, shared_counts
 from ccharts.io.options import Paths, ReadOptions
 from ccharts.io.paths import as_list, expand, one_file
+from ccharts.io.timed_positions import TimedPositions, name_time_column
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,22 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
-    """How the data set is read. `labels` come from second files and span all `parts`."""
+    """How the data set is read. `labels` come from second files and span all `parts`.
+
+    Positions with their own times are `timed`, and are not among the labels.
+    """
 
     parts: list[Part]
     labels: dict[str, Label]
     like: CsiShape | None = None
+    timed: TimedPositions | None = None
+    findings: tuple[str, ...] = ()
 
     @property
     def notes(self) -> list[str]:
         """What was assumed, once for all files."""
         notes = list(dict.fromkeys(note for part in self.parts for note in part.contents.notes))
+        notes += self.findings
         if part := next((part for part in self.parts if part.layout.assumed), None):
             notes.append(
                 f"Reading {part.contents.describe(part.key)} {list(part.layout.shape)} as "
@@ -120,17 +130,18 @@ def _offsets_per_file(files: list[Path], options: ReadOptions) -> Sequence[Path 
 
 
 def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None = None) -> Plan:
-    labels = _second_labels(sources, options)
+    notes: list[str] = []
     keys = [find_csi(contents, options.csi_key) for contents in sources.csi]
     inner = [
-        _inner_labels(contents, key, labels, options) for contents, key in zip(sources.csi, keys, strict=True)
+        _inner_labels(contents, key, sources.second.keys(), options)
+        for contents, key in zip(sources.csi, keys, strict=True)
     ]
-    if "positions" in sources.second:
-        # A table of positions often has the time as well.
-        for role in ("time", "track"):
-            wanted = role not in labels and role not in inner[0] and getattr(options, role) is None
-            if wanted and (label := _find(sources.second["positions"], role, options)):
-                labels[role] = label
+    labels = {
+        role: label
+        for role, contents in sources.second.items()
+        if role != "positions" and (label := _find(contents, role, options, required=True))
+    }
+    timed = _add_positions(sources, labels, inner, options, notes)
     shapes = [contents.entries[key].shape for contents, key in zip(sources.csi, keys, strict=True)]
     parts = []
     for contents, key, own, share in zip(sources.csi, keys, inner, _shares(shapes, labels), strict=True):
@@ -138,9 +149,54 @@ def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None =
         counts = shared_counts(counting) or share
         counted_by = " and ".join(str(label) for label in counting or labels.values())
         parts.append(Part(contents, key, _find_layout(contents, key, counts, counted_by, options, like), own))
-    plan = Plan(parts, labels, like)
+    plan = Plan(parts, labels, like, timed, tuple(notes))
     _check_agreement(plan)
     return plan
+
+
+def _add_positions(
+    sources: Sources,
+    labels: dict[str, Label],
+    inner: list[dict[str, Label]],
+    options: ReadOptions,
+    notes: list[str],
+) -> TimedPositions | None:
+    """Add what the file of positions has to `labels`, or return the positions if they are joined on time."""
+    clock = labels.get("time") or inner[0].get("time")
+    if "positions" not in sources.second:
+        contents = sources.csi[0]
+        key = find_usual(contents, "position times") if clock and "positions" in inner[0] else None
+        if key is None or len(inner) > 1:
+            return None
+        return TimedPositions(inner[0].pop("positions"), make_label(contents, "time", [key], None), None)
+
+    def sample_times() -> np.ndarray | None:
+        clocks = [labels["time"]] if "time" in labels else [own["time"] for own in inner if "time" in own]
+        return np.concatenate([one.read_all() for one in clocks]) if clocks else None
+
+    table = name_time_column(sources.second["positions"], notes, sample_times)
+    positions = _find(table, "positions", options, required=True)
+    assert positions is not None
+    if clock is not None and not ("time" in labels and sources.second["time"].path == table.path):
+        time = None
+        with suppress(UserError):  # Then the rows are paired as they come.
+            time = _find_if_there(table, "time", options)
+        if time is not None:
+            track = None if options.track is False else _find_if_there(table, "track", options)
+            if track is not None and "track" not in labels | inner[0] and track.counts & clock.counts:
+                labels["track"] = track
+            return TimedPositions(positions, time, track)
+    labels["positions"] = positions
+    for role in ("time", "track"):
+        wanted = role not in labels and role not in inner[0] and getattr(options, role) is None
+        if wanted and (label := _find(table, role, options)):
+            labels[role] = label
+    return None
+
+
+def _find_if_there(contents: Contents, role: str, options: ReadOptions) -> Label | None:
+    name = getattr(options, f"{role}_key")
+    return find_label(contents, role, name if name is not None and match_keys(contents, str(name)) else None)
 
 
 def _find(contents: Contents, role: str, options: ReadOptions, required: bool = False) -> Label | None:
@@ -154,10 +210,22 @@ def _second_labels(sources: Sources, options: ReadOptions) -> dict[str, Label]:
 
 
 def _inner_labels(
-    contents: Contents, key: str, second: dict[str, Label], options: ReadOptions
+    contents: Contents, key: str, second: Collection[str], options: ReadOptions
 ) -> dict[str, Label]:
+    """The labels in the file of CSI, for the roles that no `second` file has."""
+    lengths = {1, *contents.entries[key].shape}
+
+    def may_label(name: str, entry: Entry) -> bool:
+        """A remark, or an object that has another length, spoils nothing, whatever it is called."""
+        if contents.in_memory or not (name in contents.objects or is_rarer(name)):
+            return True
+        return entry.size > 1 and max(entry.shape) in lengths and entry.flaw is None
+
     others = replace(
-        contents, entries={name: entry for name, entry in contents.entries.items() if name != key}
+        contents,
+        entries={
+            name: entry for name, entry in contents.entries.items() if name != key and may_label(name, entry)
+        },
     )
     labels = {}
     for role in ROLES:

@@ -14,7 +14,7 @@ positions: null
 time: null
 track: null
 positions_unit: null # m, cm, mm, km, ft, or deg for latitude and longitude; by default the unit in the column's name, else m
-time_unit: null # s, ms, us, ns; by default the unit in the column's name, else s
+time_unit: null # s, ms, us, ns, days; by default the unit in the column's name, else s
 
 # The receiving side
 receivers: null # a table of x, y (or latitude, longitude), optionally z and azimuth_deg; false ignores the file's
@@ -39,4 +39,4 @@ snr_db: null # adds noise: mean power of the whole data set over noise power
 snapshots: 10 # noisy copies of each channel, if snr_db is set
 fresh_noise: false # draw new noise in every epoch
 drop_invalid: false # leave out samples with nothing but 0, NaN and Inf, rather than stop
-anchors: null # a file of samples with known positions, which maps the chart to metres
+anchors: null # a table of index (or time), x, y: a few samples with known positions, which give metres

@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import numpy as np
+
+from ccharts.io.dates import is_date, is_day_first, parse_date
 
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none"))
 
@@ -16,7 +17,6 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 and 1.234 are a thousand and more in one country, and one and a bit in the next."""
 
 _NUMERIC = re.compile(r"[+-]?([.,]?\d[\d., ']*([eE][+-]?\d+)?|inf|infinity)", re.IGNORECASE)
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 
 
 class CellError(ValueError):
@@ -37,7 +37,7 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell looks like a number or a date, rather than like a name."""
-    return bool(_NUMERIC.fullmatch(cell) or _DATE.match(cell))
+    return bool(_NUMERIC.fullmatch(cell) or is_date(cell))
 
 
 def decimal_mark(cells: Iterable[str], usual: str) -> str | None:
@@ -60,23 +60,20 @@ def parse_column(cells: Sequence[str], mark: str | None) -> np.ndarray:
     if mark == ".":
         with suppress(ValueError):
             return np.array(cells, dtype=np.float64)
-    values = np.empty(len(cells))
+    values, day_first = np.empty(len(cells)), is_day_first(cells)
     for row, cell in enumerate(cells):
         try:
-            values[row] = _parse_cell(cell, mark)
+            values[row] = _parse_cell(cell, mark, day_first)
         except ValueError as error:
             raise CellError(row, str(error)) from error
     return values
 
 
-def _parse_cell(cell: str, mark: str | None) -> float:
+def _parse_cell(cell: str, mark: str | None, day_first: bool | None) -> float:
     if is_missing(cell):
         return np.nan
-    if _DATE.match(cell):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(cell.replace("/", "-"))
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        raise ValueError("which is no ISO date; write seconds, or dates as 2024-01-31 13:05:09.25")
+    if is_date(cell):
+        return parse_date(cell, day_first)
     if _EITHER.fullmatch(cell):
         if mark is None:
             raise ValueError("whose mark may group thousands; write all numbers with a decimal point only")
