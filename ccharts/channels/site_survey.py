@@ -67,7 +67,7 @@ def survey_site(cast: Cast, low: np.ndarray, high: np.ndarray, height: float, in
     free = found & ~sky if (not sky.any() if indoor is None else indoor) else sky
     for level in (min(KNEE, height), height):
         points = np.dstack([centres, ground + level])
-        for near, far in [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]:
+        for near, far in [(np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])]:
             step = points[far] - points[near]
             length = np.linalg.norm(step, axis=-1)
             barred = cast(points[near], step / length[..., None]) <= length

@@ -23,6 +23,9 @@ SPEED_SPREAD = 0.3
 PAUSE_S = 4.0
 BRAKING_S = 1.0
 
+LONGEST = 5e6
+"""Seconds, and metres, of all walks together. Memory grows with both, however few the samples."""
+
 
 WALK_STREAM = 2
 """Keeps the walks independent of the noise that is drawn from the same seed."""
@@ -133,6 +136,12 @@ class Walking:
         check_number("data.pauses", self.pauses, 0)
         if self.pauses >= 1:
             raise UserError(f"data.pauses={self.pauses} is not allowed; give a share of the time below 1.")
+        seconds = self.samples / self.sample_rate_hz
+        if max(seconds, seconds * self.speed) > LONGEST:
+            raise UserError(
+                f"The walks would last {seconds:.3g} s and cover {seconds * self.speed:.3g} m, which is too much; "
+                "raise data.sample_rate_hz, or lower data.samples or data.speed."
+            )
 
     def distance(self, time: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """[sample] metres covered by each of the ascending `time` [sample], in seconds."""

@@ -29,7 +29,7 @@ class Errors(NamedTuple):
     name: str
 
 
-def position_errors(chart: np.ndarray, data: CsiData, in_metres: bool) -> Errors | None:
+def sample_errors(chart: np.ndarray, data: CsiData, in_metres: bool) -> Errors | None:
     """The errors whose mean is `mae` for a chart [N, D'] in metres, else `mae_affine`. None without positions."""
     rows = known_rows(chart, data)
     if data.positions is None or not len(rows):
@@ -57,7 +57,8 @@ def error_figure(errors: Errors, data: CsiData, anchors: Anchors | None = None) 
     truth = np.where(np.isfinite(errors.metres)[:, None], plane(data.positions), np.nan)
     drawn = drawn_rows(truth)
     dots = area.scatter(
-        *truth[drawn].T,
+        truth[drawn, 0],
+        truth[drawn, 1],
         c=errors.metres[drawn],
         s=1.5 * point_size(len(drawn)),
         cmap="plasma_r",

@@ -78,7 +78,7 @@ def draw_points(axes: Axes, points: np.ndarray, colours: np.ndarray, steps: Step
     drawn = drawn[np.argsort(coloured[drawn], kind="stable")]
     size, minority = point_size(len(drawn)), len(steps.start) < len(points) / 2
     sizes = np.where(coloured[drawn], point_size(coloured[drawn].sum()), size)
-    axes.scatter(*points[drawn].T, s=sizes, c=colours[drawn], linewidths=0, zorder=2)
+    axes.scatter(points[drawn, 0], points[drawn, 1], s=sizes, c=colours[drawn], linewidths=0, zorder=2)
     if 0 < len(steps.start) <= DRAWN_SAMPLES and len(drawn):
         lines = np.stack([points[steps.start], points[steps.end]], 1)
         diagonal = np.linalg.norm(np.ptp(points[drawn], axis=0))
@@ -89,7 +89,9 @@ def draw_points(axes: Axes, points: np.ndarray, colours: np.ndarray, steps: Step
         )
     if minority:
         on_track = np.union1d(steps.start, steps.end)[:DRAWN_SAMPLES]
-        axes.scatter(*points[on_track].T, s=0.7 * size, c="black", linewidths=0, zorder=3)
+        axes.scatter(
+            points[on_track, 0], points[on_track, 1], s=0.7 * size, c="black", linewidths=0, zorder=3
+        )
     as_map(axes)
 
 

@@ -16,7 +16,7 @@ from ccharts.core.settings import METHOD_GROUPS
 from ccharts.core.storage import write_text
 from ccharts.data.anchors import Anchors
 from ccharts.data.csi_data import NO_TRACK, CsiData
-from ccharts.reporting.error_figure import error_figure, position_errors
+from ccharts.reporting.error_figure import error_figure, sample_errors
 from ccharts.reporting.figures import chart_figure, chart_title, save_figure
 from ccharts.reporting.interactive_chart import HOVERED_SAMPLES, interactive_chart
 from ccharts.training.run_folder import ERROR_FIGURE, FIGURE, REPORT
@@ -113,7 +113,7 @@ def write_run_report(
     """
     title = chart_title(config, metrics)
     save_figure(chart_figure(chart, data, title, in_metres, anchors), folder / FIGURE)
-    errors = position_errors(chart, data, in_metres)
+    errors = sample_errors(chart, data, in_metres)
     if errors is not None:
         save_figure(error_figure(errors, data, anchors), folder / ERROR_FIGURE)
 

@@ -99,6 +99,7 @@ def test_the_config_has_the_defaults_of_the_function_and_can_withhold_the_receiv
         ("clock", "x"),
         ("reflection", 2),
         ("speed", 0),
+        ("sample_rate_hz", 1e-9),
     ],
 )
 def test_bad_settings_are_named(key, value):
