@@ -14,6 +14,9 @@ if [ ! -x .venv/bin/pip ]; then
   "$python" -m venv .venv
 fi
 
+# Say why, where pip would only report that it finds no such torch.
+.venv/bin/python scripts/check_machine.py wheels
+
 echo "Installing into .venv. This happens once and takes a few minutes; the log is .venv/install.log."
 install() { .venv/bin/python -m pip install "$@" >>.venv/install.log 2>&1 || { tail -n 20 .venv/install.log >&2; exit 1; }; }
 install -r scripts/requirements.txt
@@ -22,4 +25,5 @@ if [ "$(uname)" = Linux ] && ! .venv/bin/python -m pip show triton >/dev/null 2>
   install triton==3.9.0
 fi
 install --no-deps --no-build-isolation --editable .
+.venv/bin/python scripts/check_machine.py driver
 echo "$wanted" >.venv/installed
