@@ -16,7 +16,7 @@ from ccharts.reporting.tensorboard import EventLogger
 from ccharts.training.checksum import Checksum, changed_part, data_checksum
 from ccharts.training.hardware import check_distinct, check_hardware, check_launch, own_gpu
 from ccharts.training.ranks import PATIENCE, Ranks, join_ranks
-from ccharts.training.run_folder import EVENTS, FIGURE
+from ccharts.training.run_folder import EVENTS, REPORT
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def run_job(
                 start.folder.clear_error()
         else:
             _train(start, plan, checksum, ranks)
-            logger.info(f"Done in {time.monotonic() - started:.1f} s: see {start.folder.path / FIGURE}")
+            logger.info(f"Done in {time.monotonic() - started:.1f} s: see {start.folder.path / REPORT}")
         metrics = ranks.first_decides(start.folder.read_metrics)
     return metrics
 
@@ -83,7 +83,7 @@ def _train(start: Start, plan: pipeline.Plan, checksum: Checksum, ranks: Ranks) 
             pipeline.train(plan, trainer, resume_from)
         return
     config = plan.config | {"data_checksum": checksum}
-    with start.folder.writing(target, config, start.has_checkpoint):
+    with start.writing(config):
         pipeline.train(plan, trainer, resume_from)
         result = pipeline.finish(plan)
         write_result(result, config, target, events)

@@ -3,12 +3,15 @@
 import hashlib
 import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from ccharts.cli.resuming import resumed_settings
 from ccharts.core.errors import UserError
 from ccharts.core.settings import Settings
+from ccharts.training.folder_lock import sole_writer
 from ccharts.training.launch import job_id, may_be_restart
 from ccharts.training.run_folder import RunFolder
 
@@ -36,6 +39,15 @@ class Start(NamedTuple):
     def target(self) -> RunFolder:
         return self.folder.replacement if self.replaces else self.folder
 
+    @contextmanager
+    def writing(self, config: Settings) -> Iterator[None]:
+        """Hold the folder while the run, whose resolved settings are `config`, writes to `target`."""
+        with sole_writer(self.folder.path):
+            # Another run may have come and gone while this one read its data.
+            self.folder.check(self.resumes, self.replaces)
+            with self.folder.writing(self.target, config, self.has_checkpoint):
+                yield
+
 
 def launch_name(overrides: list[str]) -> str | None:
     """What tells this command of this job from all others, and stays the same when the job is restarted."""
@@ -54,7 +66,9 @@ def decide_start(config: Settings, path: Path | None, config_dir: str | None) ->
     folder = RunFolder(path or default_folder(config["overrides"]))
     own = {"run_dir": str(folder.path), "launch": launch_name(config["overrides"])}
     resume = config["resume"] or may_be_restart()
-    folder.adopt_replacement()
+    if folder.replacement.finished:
+        with sole_writer(folder.path):
+            folder.adopt_replacement()
     folder.check(resume, config["overwrite"])
     runs = [
         run for run in (folder.replacement, folder) if resume and _may_continue(run, config, own["launch"])

@@ -10,6 +10,7 @@ from ccharts import pipeline
 from ccharts.config.auto import Choice
 from ccharts.io.writer import write_npz
 from ccharts.methods.base import ChartingMethod
+from ccharts.training.folder_lock import sole_writer
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/format_1/runs"
 FIRST_COMMAND = (
@@ -145,3 +146,19 @@ def test_a_restarted_job_overwrites_an_older_run_and_continues_its_own(
     assert "finished already" in cli(*QUICK, "overwrite=true").out
     monkeypatch.setenv("SLURM_JOB_ID", "4712")
     assert "Charting" in cli(*QUICK, "overwrite=true").out
+
+
+def test_a_second_run_does_not_write_into_a_folder_that_is_in_use(cli, first_format):
+    with sole_writer(Path("unfinished")):
+        cli("train", "run_dir=unfinished", "resume=true", fails="Another run is writing")
+
+
+def test_a_result_that_appears_while_the_data_is_read_is_kept(cli, first_format, monkeypatch):
+    plan_run = pipeline.plan_run
+
+    def plan_slowly(config):
+        Path("finished").rename("run")
+        return plan_run(config)
+
+    monkeypatch.setattr(pipeline, "plan_run", plan_slowly)
+    cli(*QUICK, fails="already holds a finished run")

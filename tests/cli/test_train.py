@@ -34,6 +34,8 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
     assert config["method"]["name"] == "siamese"
     assert f"features={config['features']['name']}" in printed.out
     assert imread(folder / "chart.png").shape[1] > 1500
+    assert (folder / "errors.png").exists()
+    assert str(folder / "report.html") in printed.out
     assert torch.load(folder / "checkpoints/last.ckpt", weights_only=True)["epoch"] >= 0
 
     np.save("positions.npy", small_cell.positions)
@@ -95,10 +97,10 @@ def test_invalid_rows_are_refused_or_left_as_nan(cli, small_cell):
         "holdout=0.2",
         "run_dir=run",
     )
-    assert np.flatnonzero(np.isnan(np.load("run/chart.npy")).any(1)).tolist() == [4, 9, 30]
-    assert read_metrics("run")["samples"] == 148
+    assert np.flatnonzero(np.isnan(np.load("run/chart.npy")).any(1)).tolist() == [4]
+    assert read_metrics("run")["samples"] == 149
     cli("predict", "model=run", "data.path=holes.npz", "data.drop_invalid=true", "out=placed.npy")
-    assert np.flatnonzero(np.isnan(np.load("placed.npy")).any(1)).tolist() == [4, 9]
+    assert np.flatnonzero(np.isnan(np.load("placed.npy")).any(1)).tolist() == [4]
 
 
 def test_held_out_samples_do_not_shape_the_chart_and_are_scored_apart(cli, small_cell, small_file):
@@ -119,6 +121,21 @@ def test_anchors_put_the_chart_and_predictions_in_metres(cli, small_cell, small_
     cli("predict", "model=run", f"data.path={small_file}", "out=placed.npy")
     assert np.linalg.norm(np.load("placed.npy") - small_cell.positions[:, :2], axis=1).mean() < 100
     np.testing.assert_allclose(np.load("placed.npy"), np.load("run/chart.npy"), atol=0.1)
+
+
+def test_anchors_in_degrees_give_the_chart_in_degrees_too(cli, small_cell):
+    pytest.importorskip("pyproj")
+    # The metres in a degree of latitude and of longitude at 48° north.
+    per_degree = np.array([111_190, 74_625])
+    degrees = [48, 9] + small_cell.positions[:, 1::-1] / per_degree
+    rows = np.arange(20, 151, 10)
+    table = np.c_[rows, degrees[rows]]
+    np.savetxt("anchors.csv", table, fmt="%d,%.8f,%.8f", header="sample,latitude,longitude", comments="")
+    write_npz(replace(small_cell, positions=None), Path("blind.npz"))
+    cli("train", "data.path=blind.npz", "method=sammon", "data.anchors=anchors.csv", "run_dir=run")
+    written = np.genfromtxt("run/chart_degrees.csv", delimiter=",", names=True)
+    found = np.c_[written["latitude"], written["longitude"]]
+    assert np.linalg.norm((found - degrees) * per_degree, axis=1).mean() < 100
 
 
 def test_fresh_noise_changes_training(cli):
