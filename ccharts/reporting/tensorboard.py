@@ -40,14 +40,15 @@ class EventLogger(TensorBoardLogger):
             for key, value in flatten(config).items()
             if not key.endswith("_target_") and value is not None
         }
+        # The image goes first, as that reopens the file writer that the Trainer closed.
+        with figure.open("rb") as file:
+            self.experiment.add_image("chart", imread(file)[..., :3], dataformats="HWC")
         # TensorBoard takes its columns from the first description of an experiment that it finds. With none,
         # it gathers them from all runs, whose methods may have different keys.
         _experiment, *session = hparams(hyperparameters, {})
         for summary in session:
             self.experiment.file_writer.add_summary(summary)
         self.log_metrics({f"final/{name}": value for name, value in metrics.items()}, step=0)
-        with figure.open("rb") as file:
-            self.experiment.add_image("chart", imread(file)[..., :3], dataformats="HWC")
         self.finalize("success")
 
 

@@ -20,7 +20,9 @@ def test_the_hparams_tab_has_the_keys_of_every_method(tmp_path):
     imsave(tmp_path / "chart.png", np.zeros((2, 2)))
     runs = {"0": ({"beta": 0.5}, {"mae": 2.0}), "1": ({"margin": 3}, {"reliability": 0.75})}
     for name, (method, metrics) in runs.items():
-        EventLogger(tmp_path / name).log_result({"method": method}, metrics, tmp_path / "chart.png")
+        logger = EventLogger(tmp_path / name)
+        logger.experiment.close()  # As at the end of training.
+        logger.log_result({"method": method}, metrics, tmp_path / "chart.png")
     events = EventMultiplexer().AddRunsFromDirectory(str(tmp_path)).Reload()
     plugin = HParamsPlugin(TBContext(data_provider=MultiplexerDataProvider(events, str(tmp_path))))
 
