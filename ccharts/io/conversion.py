@@ -1,5 +1,6 @@
 """From stored values in a known layout to canonical complex64, with at most one copy."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,12 +9,18 @@ from tqdm import tqdm
 
 from ccharts.core.errors import UserError
 from ccharts.io.axes import Layout
+from ccharts.io.cleaning.gaps import Gaps
 from ccharts.io.entries import Entry
 from ccharts.io.memory import allocate_csi
 from ccharts.io.thinning import Thinning
 
 PROGRESS_DELAY = 1.0
 """Seconds before a progress bar shows, so that small files are read in silence."""
+
+PROBE_SAMPLES = (24, 256)
+PROBE_VALUES = 2**18
+PROBE_FILES = 8
+"""A probe takes between so many samples as make about this many values, from at most this many files."""
 
 FLOAT32 = np.finfo(np.float32)
 
@@ -36,33 +43,61 @@ def check_csi(entry: Entry, what: str) -> None:
 
 def has_negatives(entry: Entry) -> bool:
     """Whether the first values that are not all zero include a negative one, which no magnitude is."""
-    return next((bool((b < 0).any()) for b in entry.blocks(0, range(entry.shape[0])) if b.any()), False)
+    return bool((entry.glimpse() < 0).any())
 
 
-def gather_csi(pieces: Sequence[Piece], thinning: Thinning) -> np.ndarray:
-    """Pieces of equal sample shape as one complex64 [sample, snapshot, array, antenna, subcarrier]."""
+def probe_csi(pieces: Sequence[Piece]) -> np.ndarray:
+    """Samples from all over the data, before thinning: [sample, array, snapshot × antenna, subcarrier]."""
+    shape = pieces[0].layout.csi_shape
+    chosen = pieces[:: -(-len(pieces) // PROBE_FILES)]
+    share = -(
+        -max(PROBE_SAMPLES[0], min(PROBE_SAMPLES[1], PROBE_VALUES // math.prod(shape[:4]))) // len(chosen)
+    )
+    blocks = [np.empty((0, *shape[:4]), np.complex64)]
+    for piece in chosen:
+        rows = piece.rows[:: max(1, len(piece.rows) // share)]
+        blocks += [
+            np.array(block).reshape(-1, *shape[:4]) for block in _complex_blocks(piece._replace(rows=rows))
+        ]
+        if len(pieces) > 1:
+            piece.entry.release()
+    probe = np.concatenate(blocks).swapaxes(1, 2)
+    return probe.reshape(len(probe), shape.arrays, shape.snapshots * shape.antennas, shape.subcarriers)
+
+
+def gather_csi(pieces: Sequence[Piece], thinning: Thinning, gaps: Gaps | None = None) -> np.ndarray:
+    """Pieces of equal sample shape as one complex64 [sample, snapshot, array, antenna, subcarrier].
+
+    Whatever `gaps` takes for unobserved is 0. An array that needs no change is not copied.
+    """
+    gaps = gaps or Gaps()
     stored = pieces[0].layout.csi_shape
     total = sum(len(piece.rows) for piece in pieces)
     shape = (total, *stored[:3], thinning.count_subcarriers(stored.subcarriers))
     if len(pieces) == 1 and thinning.every == 1 and not thinning.changes_subcarriers:
         view = _canonical_view(pieces[0])
-        if view is not None:
+        if view is not None and gaps.leaves_alone(_complex_blocks(pieces[0])):
             return view.reshape(shape)
     csi = allocate_csi(shape)
     done = 0
     with tqdm(total=total, desc="Reading", unit=" samples", delay=PROGRESS_DELAY, leave=False) as progress:
         for piece in pieces:
-            for block in _blocks(piece):
-                values = _to_complex(piece.layout.arrange(block))
-                # NaN and Inf pass through, to be counted later.
+            for block in _complex_blocks(piece):
+                values = gaps.mark(block)
                 with np.errstate(invalid="ignore", over="ignore"):
-                    values = thinning.apply(np.fft.fft(values) if "tap" in piece.layout.names else values)
+                    if "tap" in piece.layout.names:
+                        values = np.fft.fft(np.nan_to_num(values))
+                    values = thinning.apply(values)
                 target = csi[done : done + len(values)]
                 target.reshape(values.shape)[...] = values
                 done += len(values)
                 progress.update(len(values))
             piece.entry.release()
     return csi
+
+
+def _complex_blocks(piece: Piece) -> Iterator[np.ndarray]:
+    return (_to_complex(piece.layout.arrange(block)) for block in _blocks(piece))
 
 
 def _blocks(piece: Piece) -> Iterator[np.ndarray]:

@@ -28,12 +28,15 @@ class Entry(ABC):
 
     Attributes:
         flaw: why the entry holds no numbers, as the end of a sentence that starts with its name.
+        glimpse_axis: along which `glimpse` cuts.
     """
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, flaw: str | None = None) -> None:
         self.shape = tuple(int(length) for length in shape)
         self.dtype = np.dtype(dtype)
         self.flaw = flaw
+        is_wide = bool(self.shape) and rows_per_block(self.nbytes // max(1, self.shape[0])) < 8
+        self.glimpse_axis = int(np.argmax(self.shape)) if is_wide else 0
 
     @property
     def size(self) -> int:
@@ -60,6 +63,12 @@ class Entry(ABC):
         shape = (*self.shape[:axis], len(rows), *self.shape[axis + 1 :])
         check_fits_memory(f"An array of shape {list(shape)}", math.prod(shape) * self.dtype.itemsize)
         return np.concatenate(list(self.blocks(axis, rows)), axis) if rows else np.empty(shape, self.dtype)
+
+    def glimpse(self) -> np.ndarray:
+        """The first block of values that are not all 0: the whole of a small array. Rules look at this."""
+        blocks = self.blocks(self.glimpse_axis, range(self.shape[self.glimpse_axis]))
+        first = next(blocks)
+        return first if first.any() else next((block for block in blocks if block.any()), first)
 
     def check(self) -> None:  # noqa: B027
         """Refuse an entry that the file cannot hold, where that need not spoil the file's other entries."""
@@ -116,7 +125,8 @@ class Contents:
     Attributes:
         format_name: for people.
         axes: the axes of the entry `csi`, where the format fixes them.
-        own_layouts: whether an entry `csi` follows our own layouts.
+        own_layouts: whether an entry `csi` is taken to follow our own layouts, unless its values say otherwise.
+        is_ours: whether we wrote the file, so that those layouts are certain.
         from_matlab: whether the file has MATLAB's habits: samples last, and no trailing axes of length 1.
         is_table: whether it has one row of text for each sample, so that no matrix is transposed.
         stacked: whether the first axis counts files of one sample each.
@@ -132,6 +142,7 @@ class Contents:
     entries: dict[str, Entry]
     axes: tuple[str, ...] | None = None
     own_layouts: bool = False
+    is_ours: bool = False
     from_matlab: bool = False
     is_table: bool = False
     stacked: bool = False

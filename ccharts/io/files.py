@@ -10,8 +10,10 @@ import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
+from ccharts.io.cleaning.bins import choose_bins
 from ccharts.io.cleaning.clocks import mend_clock
-from ccharts.io.conversion import Piece, gather_csi
+from ccharts.io.cleaning.gaps import Gaps
+from ccharts.io.conversion import Piece, gather_csi, probe_csi
 from ccharts.io.joining import Clock
 from ccharts.io.labels import Label, number_tracks, plain_names
 from ccharts.io.options import Paths, ReadOptions
@@ -59,9 +61,12 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
         rows = range(-samples % thinning.every, part.layout.samples, thinning.every)
         pieces.append(Piece(part.contents.entries[part.key], part.layout, rows))
         samples += part.layout.samples
-    csi = gather_csi(pieces, thinning)
-
     first = plan.parts[0]
+    bins = _choose_bins(pieces, options, notes)
+    gaps = Gaps(bins, whole_samples=not options.mend)
+    csi = gather_csi(pieces, thinning, gaps)
+    notes += gaps.describe() if options.mend else []
+
     rows = range(0, samples, thinning.every)
     values = {
         role: _read_label(label, first, samples, rows, options, notes) for role, label in plan.labels.items()
@@ -87,12 +92,20 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
     data = CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
     data = add_setup(data, plan, options, label is not None and label.in_degrees, notes)
     reading = {key: getattr(options, key) for key in ("average_subcarriers", "shift", "mend")}
+    reading |= first.reading | {"drop_subcarriers": bins}
     reading["taps"] = options.taps and [int(tap) for tap in options.taps]
     if first.contents.axes is None and not first.contents.stacked:
         reading["usual_axes"] = [name for name in first.layout.names if name is not None]
     if data.origin is not None:
         reading["origin"] = list(data.origin)
     return replace(data, notes=tuple(dict.fromkeys(notes)), reading=reading)
+
+
+def _choose_bins(pieces: Sequence[Piece], options: ReadOptions, notes: list[str]) -> list[int]:
+    layout = pieces[0].layout
+    if options.dropped_bins is None and layout.length("subcarrier") > 1:
+        return choose_bins(probe_csi(pieces), options, notes)
+    return choose_bins(np.empty((0, 1, 1, layout.csi_shape.subcarriers)), options, notes)
 
 
 def _read_label(

@@ -2,7 +2,8 @@
 
 In order of rank: named axes, a known layout, the shape that a model expects, and the length of the positions
 or time. The last gives only the sample axis. Up to two further axes are then taken as antenna and
-subcarrier, the order that every common tool uses, and the user is told.
+subcarrier, the order that every common tool uses, and the user is told. An order that was not named
+is checked against the values.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +11,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
+import numpy as np
+
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiShape
 from ccharts.io.axes import Layout, format_axes, name_axes
+from ccharts.io.cleaning.order import Verdict, check_order
 from ccharts.io.thinning import Thinning
 
 OWN_LAYOUTS = (
@@ -32,6 +36,8 @@ USUAL_ORDERS = (
 )
 """The likeliest names of the axes within one sample, by their number."""
 
+BY_VALUES = "how alike neighbouring values are"
+
 MAX_USUAL_ANTENNAS = 256
 """A longer axis is more likely to be subcarriers or samples."""
 
@@ -49,6 +55,7 @@ class Clues:
         known_layouts: those that the format or the key stands for, called `known_as`.
         like: the shape that a model expects, after `thinning`.
         option: how the user names the axes.
+        glimpse: gives some of the values, if they are to be asked.
     """
 
     what: str
@@ -64,6 +71,7 @@ class Clues:
     like: CsiShape | None = None
     thinning: Thinning = field(default_factory=Thinning)
     option: str = "data.axes"
+    glimpse: Callable[[], np.ndarray] | None = None
 
     @property
     def long_axes(self) -> list[int]:
@@ -111,10 +119,28 @@ def infer_layout(clues: Clues) -> Layout:
         if known is not None:
             # A known layout is never transposed to please a model; it may only lack its sample axis.
             single = [fit for fit in fits if fit.sample_axis is None and _in_usual_order(fit)]
-            return single[0] if single and not _matches(clues, known, clues.like) else known
-        if fits:
+            if _matches(clues, known, clues.like):
+                return known
+            if single:
+                return single[0]
+        elif fits:
             return _choose_fit(clues, fits)
-    return known or _conventional_layout(clues)
+    if known is None:
+        return _conventional_layout(clues)
+    names = _ask_values(clues, known.names).names
+    if names == known.names:
+        return known
+    if names.index("sample") != known.sample_axis:
+        raise _ambiguous(clues, names, "the values speak against samples first")
+    return Layout(clues.shape, names, BY_VALUES, assumed=True)
+
+
+def _ask_values(clues: Clues, names: tuple[str | None, ...]) -> Verdict:
+    if clues.glimpse is None or "subcarrier" not in names:
+        return Verdict(names)
+    return check_order(
+        names, clues.shape, clues.glimpse(), clues.counts is not None or clues.sample_axis is not None
+    )
 
 
 def _known_layout(clues: Clues) -> Layout | None:
@@ -205,7 +231,7 @@ def _conventional_layout(clues: Clues) -> Layout:
     rest = [axis for axis in long if axis not in by_axis]
     if len(rest) >= len(USUAL_ORDERS):
         raise UserError(f"{clues.what} has shape {list(shape)}, too many axes for CSI; save it with fewer.")
-    order = USUAL_ORDERS[len(rest)]
+    order, other_doubts = USUAL_ORDERS[len(rest)], len(doubts)
     if len(rest) > 2:
         doubts.append(f"each sample has {len(rest)} axes")
     elif len(rest) == 2:
@@ -221,8 +247,13 @@ def _conventional_layout(clues: Clues) -> Layout:
             doubts.append("either of two axes may be the antennas")
     by_axis |= dict(zip(rest, order, strict=True))
     names = tuple(by_axis.get(axis) for axis in range(len(shape)))
+    verdict = _ask_values(clues, names)
+    if verdict.is_clear:
+        del doubts[other_doubts:]
     if doubts:
-        raise _ambiguous(clues, names, doubts[0])
+        raise _ambiguous(clues, verdict.names, doubts[0])
+    if verdict.is_clear or verdict.names != names:
+        return Layout(shape, verdict.names, BY_VALUES, assumed=True)
     plain = len(shape) <= 2 and not pairs and not clues.known_layouts
     reason = f"samples from {clues.counted_by}" + ("" if plain else ", the rest in the usual order")
     return Layout(shape, names, reason, assumed=not plain and bool(long))

@@ -1,6 +1,7 @@
 """Finding arrays by their usual names."""
 
 import re
+from dataclasses import replace
 
 from ccharts.core.errors import UserError
 from ccharts.io.entries import Contents
@@ -39,7 +40,7 @@ RARER_NAMES = {
 
 SPELLED_UNITS = {"µs": "us", "μs": "us", "sec": "s", "seconds": "s", "metres": "m", "meters": "m"}
 
-UNITS = (*METRES, *SECONDS, *HERTZ, *DEGREES, "rad", "radians")
+UNITS = (*METRES, *SECONDS, *HERTZ, *DEGREES, "rad", "radians", "db", "dbm")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[ _])(\w+)")
@@ -66,6 +67,7 @@ def find_usual(contents: Contents, role: str, option: str | None = None) -> str 
     if role in contents.entries:
         return role
     keys = [key for key in contents.entries if role_of(key) == role]
+    keys = [key for key in keys if not names_decibels(key)] or keys
     keys = [key for key in keys if split_unit(key)[0] == role] or keys
     if not keys:
         rarer = [key for key in contents.entries if split_unit(key)[0] in RARER_NAMES.get(role, "").split()]
@@ -87,6 +89,11 @@ def match_keys(contents: Contents, name: str) -> list[str]:
     return keys or [key for key in contents.entries if split_unit(key)[0] == re.sub(r"[\W_]", "", wanted)]
 
 
+def names_decibels(key: str) -> bool:
+    name, unit = split_unit(key)
+    return unit in ("db", "dbm") or name.endswith("dbm") or any(word in name for word in ("rssi", "rsrp"))
+
+
 def is_rarer(key: str) -> bool:
     return any(split_unit(key)[0] in names.split() for names in RARER_NAMES.values())
 
@@ -105,13 +112,23 @@ def find_csi(contents: Contents, name: str | None) -> str:
     """The key of the CSI: the one named, a usual one, or the only array that can be it."""
     if name is not None:
         return find_named(contents, str(name), "data.csi_key")
-    if key := find_usual(contents, "csi", "data.csi_key"):
-        return key
+    plain = {key: entry for key, entry in contents.entries.items() if key not in contents.objects}
+    arrays = {key: entry for key, entry in plain.items() if entry.is_numeric and entry.size > 1}
+    complex_keys = [key for key, entry in arrays.items() if entry.dtype.kind == "c"]
+    usual = find_usual(replace(contents, entries=plain), "csi", "data.csi_key")
+    if usual and not (complex_keys and names_decibels(usual)):
+        return usual
     if len(keys := list(contents.entries)) == 1 and role_of(keys[0]) in (None, "x"):
         return keys[0]
-    arrays = {key: entry for key, entry in contents.entries.items() if entry.is_numeric and entry.size > 1}
-    keys = [key for key, entry in arrays.items() if entry.dtype.kind == "c"]
-    keys = keys or [key for key in arrays if role_of(key) is None]
+    keys = complex_keys or [key for key in arrays if role_of(key) is None]
+    if len(keys) > 1 and not complex_keys:
+        keys = [key for key in keys if names_decibels(key) or split_unit(key)[0] == "rss"]
+    if not keys and not arrays:
+        keys = [
+            key
+            for key in contents.objects
+            if role_of(key) == "csi" or contents.entries[key].dtype.kind == "c"
+        ]
     if len(keys) != 1:
         raise UserError(
             f"Cannot tell which key of {contents.path} is the CSI; it has: {contents.list_keys()}.\n"

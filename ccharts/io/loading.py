@@ -13,7 +13,22 @@ SHARED_KEYS = ("snr_db", "snapshots", "fresh_noise", "drop_invalid", "anchors")
 """Keys of every `data` option that do not go to its `_target_`."""
 
 
-READING_KEYS = ("average_subcarriers", "taps", "shift", "axes", "usual_axes", "origin", "mend", "receivers")
+READING_KEYS = (
+    "average_subcarriers",
+    "taps",
+    "shift",
+    "axes",
+    "usual_axes",
+    "origin",
+    "mend",
+    "receivers",
+    "scale",
+    "missing_value",
+    "drop_subcarriers",
+    "columns",
+    "path_subcarriers",
+    "path_bandwidth_hz",
+)
 """The options that a model may remember, so that new files are read as its training data was."""
 
 FORMAT_1_READING = {"shift": "none", "mend": False, "receivers": False}

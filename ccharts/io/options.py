@@ -3,10 +3,10 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Literal
 
-from ccharts.core.errors import UserError, check_choice, check_flag, check_number
+from ccharts.core.errors import UserError, check_choice, check_flag, check_integer, check_number
 from ccharts.io.axes import parse_axes
 from ccharts.io.thinning import Thinning
 
@@ -18,6 +18,7 @@ METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86400.0}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 DEGREES = ("deg", "°", "degree", "degrees")
+SCALES = ("auto", "linear", "db", "dbm", "power", "interleaved", "polar")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class ReadOptions:
         receivers: a file or an array of receivers, or False to do without those in the file.
         bandwidth_hz: of the stored subcarriers: their number times their spacing.
         origin: the latitude and longitude at which x and y are 0.
+        scale: what real values are, from `SCALES`.
+        missing_value: the number or numbers that stand for "not heard", or False for none.
+        drop_subcarriers: those without a channel, counted from 0 before thinning, or False for none.
+        columns: those of a table that hold signal strengths, one for each receiver.
+        path_subcarriers, path_bandwidth_hz: the band of a response made from paths, if `bandwidth_hz` is not set.
         usual_axes: `axes` for a file that they fit and that names none itself. A model sets them.
         mend: False reads the values, axes and times as they are stored, unless an option says otherwise.
     """
@@ -52,17 +58,23 @@ class ReadOptions:
     every: int = 1
     average_subcarriers: int = 1
     taps: Sequence[int] | None = None
-    shift: str = "none"
+    shift: str = "auto"
     offsets: Paths | None = None
     spec: PathLike | None = None
     receivers: Any = None
     bandwidth_hz: float | None = None
     origin: Sequence[float] | None = None
+    scale: str = "auto"
+    missing_value: float | Sequence[float] | Literal["auto", False] = "auto"
+    drop_subcarriers: Sequence[int] | Literal["auto", False] = "auto"
+    columns: Sequence[str] | None = None
+    path_subcarriers: int = 64
+    path_bandwidth_hz: float | None = None
     usual_axes: Sequence[str] | None = None
     mend: bool = True
 
     def __post_init__(self) -> None:
-        _ = self.axis_names, self.thinning
+        _ = self.axis_names, self.thinning, self.markers, self.dropped_bins
         for name in ("csi_key", "positions_key", "time_key", "track_key"):
             value = getattr(self, name)
             keys = value if name == "positions_key" and isinstance(value, Sequence) and value else [value]
@@ -79,8 +91,14 @@ class ReadOptions:
                 check_choice(f"data.{name}", getattr(self, name), units)
         if self.receivers is True:
             raise UserError("data.receivers=true is not allowed; give one file, or false to do without.")
-        if self.bandwidth_hz is not None:
-            check_number("data.bandwidth_hz", self.bandwidth_hz, 0, inclusive=False)
+        for name in ("bandwidth_hz", "path_bandwidth_hz"):
+            if getattr(self, name) is not None:
+                check_number(f"data.{name}", getattr(self, name), 0, inclusive=False)
+        check_integer("data.path_subcarriers", self.path_subcarriers)
+        check_choice("data.scale", str(self.scale).lower(), SCALES)
+        for name in ("columns", "usual_axes"):
+            if (value := getattr(self, name)) is not None and not is_list_of(value, str | int):
+                raise UserError(f"data.{name}={value} is not allowed; give a list of names.")
         if self.origin is not None and not (
             is_list_of(self.origin, Real)
             and len(self.origin) == 2
@@ -97,8 +115,30 @@ class ReadOptions:
         return None if self.axes is None else parse_axes(self.axes, "data.axes")
 
     @property
+    def markers(self) -> list[float] | None:
+        """The values that stand for "not heard"; None if the data is to tell."""
+        numbers = _numbers("missing_value", self.missing_value, Real)
+        return numbers and [float(number) for number in numbers]
+
+    @property
+    def dropped_bins(self) -> list[int] | None:
+        """The subcarriers to leave out; None if the data is to tell."""
+        numbers = _numbers("drop_subcarriers", self.drop_subcarriers, Integral)
+        return None if numbers is None and self.mend else [int(number) for number in numbers or ()]
+
+    @property
     def thinning(self) -> Thinning:
         return Thinning(self.every, self.average_subcarriers, self.taps, self.shift)
+
+
+def _numbers(name: str, value: Any, kind: type) -> list[Any] | None:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or value == "auto":
+        return None
+    numbers = [] if value is False else value if isinstance(value, Sequence) else [value]
+    if not is_list_of(numbers, kind):
+        raise UserError(f"data.{name}={value} is not allowed; give auto, false, or numbers such as [0,1].")
+    return list(numbers)
 
 
 def is_list_of(value: object, kind: Any) -> bool:

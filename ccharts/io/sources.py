@@ -2,20 +2,31 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiShape
+from ccharts.io.assembly import assemble_csi
 from ccharts.io.axes import Layout, format_axes, parse_axes
-from ccharts.io.conversion import check_csi, has_negatives
+from ccharts.io.conversion import has_negatives
 from ccharts.io.entries import UNNAMED, Contents, Entry
 from ccharts.io.formats import csi_suffixes, open_file
 from ccharts.io.formats.npy import stack_files
-from ccharts.io.inference import CTW_LAYOUTS, OWN_LAYOUTS, Clues, infer_layout, named_layout, usual_layout
-from ccharts.io.keys import find_csi, find_usual, is_rarer, match_keys, role_of, split_unit
+from ccharts.io.inference import (
+    BY_VALUES,
+    CTW_LAYOUTS,
+    OWN_LAYOUTS,
+    Clues,
+    infer_layout,
+    named_layout,
+    usual_layout,
+)
+from ccharts.io.keys import find_usual, is_rarer, match_keys, role_of, split_unit
 from ccharts.io.labels import ROLES, Label, find_label, make_label, shared_counts
 from ccharts.io.options import Paths, ReadOptions
 from ccharts.io.paths import as_list, expand, one_file
@@ -38,6 +49,7 @@ class Part:
     key: str
     layout: Layout
     labels: dict[str, Label]
+    reading: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,7 @@ class Plan:
             notes.append(
                 f"Reading {part.contents.describe(part.key)} {list(part.layout.shape)} as "
                 f"{format_axes(part.layout.names, _axes_option(part.contents))}; "
+                f"{'the values speak for that order; ' * (part.layout.reason == BY_VALUES)}"
                 "set that option if the order is another."
             )
         return notes
@@ -131,7 +144,11 @@ def _offsets_per_file(files: list[Path], options: ReadOptions) -> Sequence[Path 
 
 def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None = None) -> Plan:
     notes: list[str] = []
-    keys = [find_csi(contents, options.csi_key) for contents in sources.csi]
+    found = [assemble_csi(sources.csi[0], options)]
+    # Later files are on the scale of the first, and have its columns and band.
+    found += [assemble_csi(contents, replace(options, **found[0].reading)) for contents in sources.csi[1:]]
+    sources = replace(sources, csi=[one.contents for one in found])
+    keys = [one.key for one in found]
     inner = [
         _inner_labels(contents, key, sources.second.keys(), options)
         for contents, key in zip(sources.csi, keys, strict=True)
@@ -143,12 +160,17 @@ def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None =
     }
     timed = _add_positions(sources, labels, inner, options, notes)
     shapes = [contents.entries[key].shape for contents, key in zip(sources.csi, keys, strict=True)]
-    parts = []
+    parts: list[Part] = []
     for contents, key, own, share in zip(sources.csi, keys, inner, _shares(shapes, labels), strict=True):
         counting = [*own.values(), *labels.values()] if len(keys) == 1 else list(own.values())
         counts = shared_counts(counting) or share
         counted_by = " and ".join(str(label) for label in counting or labels.values())
-        parts.append(Part(contents, key, _find_layout(contents, key, counts, counted_by, options, like), own))
+        layout = _find_layout(contents, key, counts, counted_by, options, like)
+        if len(keys) > 1:
+            contents.entries[key].release()
+        if not parts and len(keys) > 1 and layout.reason == BY_VALUES:
+            options = replace(options, usual_axes=[name for name in layout.names if name])
+        parts.append(Part(contents, key, layout, own, found[0].reading))
     plan = Plan(parts, labels, like, timed, tuple(notes))
     _check_agreement(plan)
     return plan
@@ -262,7 +284,6 @@ def _find_layout(
     like: CsiShape | None,
 ) -> Layout:
     entry, what = contents.entries[key], contents.describe(key)
-    check_csi(entry, what)
     clues = Clues(
         what,
         entry.shape,
@@ -274,6 +295,7 @@ def _find_layout(
         like=like,
         thinning=options.thinning,
         option=_axes_option(contents),
+        glimpse=cache(entry.glimpse) if options.mend and not contents.is_ours else None,
     )
     names = options.axis_names
     if contents.stacked:

@@ -19,7 +19,8 @@ class Thinning:
         every: keep the samples 0, every, 2 · every, …
         average_subcarriers: replace each run of this many subcarriers by its mean. A shorter rest is dropped.
         taps: [first, stop) of the inverse FFT over the subcarriers; negative taps count from the end.
-        shift: none, fftshift or ifftshift, to bring the subcarriers into ascending order.
+        shift: none, fftshift or ifftshift, to bring the subcarriers into ascending order. auto leaves
+            that to the reader of the format.
     """
 
     every: int = 1
@@ -30,7 +31,7 @@ class Thinning:
     def __post_init__(self) -> None:
         check_integer("data.every", self.every)
         check_integer("data.average_subcarriers", self.average_subcarriers)
-        check_choice("data.shift", self.shift, ("none", *SHIFTS))
+        check_choice("data.shift", self.shift, ("auto", "none", *SHIFTS))
         taps = self.taps
         if taps is not None and not (
             isinstance(taps, Sequence)
@@ -70,12 +71,17 @@ class Thinning:
         return 1 - kept % self.average_subcarriers / kept
 
     def apply(self, csi: np.ndarray) -> np.ndarray:
-        """Thin the last axis of complex `csi` [..., subcarrier]."""
+        """Thin the last axis of complex `csi` [..., subcarrier]. NaN is unobserved, and comes out as 0."""
         if self.shift in SHIFTS:
             csi = SHIFTS[self.shift](csi, axes=-1)
+        seen = ~np.isnan(csi)
+        csi = np.where(seen, csi, 0) if not seen.all() else csi
         if self.taps is not None:
             csi = np.fft.fft(np.fft.ifft(csi)[..., np.arange(*self.taps)])
         if (width := self.average_subcarriers) > 1:
             runs = csi.shape[-1] // width
-            csi = csi[..., : runs * width].reshape(*csi.shape[:-1], runs, width).mean(axis=-1)
+            shape = (*csi.shape[:-1], runs, width)
+            csi = csi[..., : runs * width].reshape(shape).mean(axis=-1)
+            if self.taps is None and not seen.all():
+                csi *= width / np.maximum(seen[..., : runs * width].reshape(shape).sum(axis=-1), 1)
         return csi

@@ -1,6 +1,5 @@
 """Writing our own .npz."""
 
-import struct
 import zipfile
 from pathlib import Path
 
@@ -8,10 +7,8 @@ import numpy as np
 
 from ccharts.core.storage import atomic_path
 from ccharts.data.csi_data import CsiData
+from ccharts.io.formats.npz import CSI_PADDING
 from ccharts.io.setup import ORIGIN_KEY
-
-CSI_PADDING = struct.pack("<HH3x", 0xD935, 3)
-"""A zip extra field that fills the 57 bytes of header before csi.npy up to 64, so that a map is aligned."""
 
 
 def write_npz(data: CsiData, path: str | Path) -> None:

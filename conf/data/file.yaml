@@ -22,6 +22,9 @@ bandwidth_hz: null # subcarriers × their spacing, before thinning; give it to u
 origin: null # [latitude,longitude] at which x = y = 0; by default amid the receivers, anchors or positions
 
 # Cleaning
+scale: auto # of real values: linear, db (or dbm), power, interleaved (re, im, re, im), polar (amplitude, phase)
+missing_value: auto # what stands for "not heard", such as 100; false if nothing does
+drop_subcarriers: auto # bins without a channel, from 0 and before thinning, such as [0,1,32]; false keeps all
 mend: true # false takes values, axes and times as stored, except where an option says otherwise
 usual_axes: null # like axes, but only for a file that they fit; predict sets them, so leave them
 
@@ -29,7 +32,12 @@ usual_axes: null # like axes, but only for a file that they fit; predict sets th
 every: 1 # keep every n-th sample
 average_subcarriers: 1 # replace each run of n subcarriers by its mean
 taps: null # keep the delay taps [first,stop); negative ones count from the end
-shift: none # none, fftshift, ifftshift: brings the subcarriers into ascending order
+shift: auto # fftshift or ifftshift brings subcarriers into ascending order; auto knows the devices' formats; none
+
+# Tables of signal strength, and Sionna's paths
+columns: null # one for each receiver, such as [ap1,ap2]; by default those that hold levels
+path_subcarriers: 64 # of the response made from paths; more hold longer delays at the same bandwidth
+path_bandwidth_hz: null # its band where bandwidth_hz is unset; by default up to 100 MHz, as the delays allow
 
 # DICHASUS calibration; by default reftx-offsets-NAME.json and spec.json beside the file
 offsets: null # one for each file, or one for all

@@ -271,12 +271,17 @@ def test_lengths_that_disagree():
     assert read_csi("data.npz", positions=False).positions is None
 
 
-def test_nan_and_inf_pass_through():
+def test_nan_and_inf_become_unobserved():
     csi = CSI.astype(complex)
     csi[3, 0, 0], csi[4, 0, 0], csi[5] = np.nan, np.inf, 0
     np.savez("data.npz", csi=csi)
-    finite = np.isfinite(read_csi("data.npz", taps=[0, 2]).csi).all(axis=(1, 2, 3, 4))
-    assert np.flatnonzero(~finite).tolist() == [3, 4]
+    data = read_csi("data.npz")
+    np.testing.assert_array_equal(data.csi[:, 0, 0], np.where(np.isfinite(csi), csi, 0))
+    assert data.notes == ("2 values are NaN, Inf or not heard; they count as unobserved.",)
+    assert np.isfinite(read_csi("data.npz", taps=[0, 2]).csi).all()
+    means = read_csi("data.npz", average_subcarriers=3).csi[:, 0, 0, 0, 0]
+    np.testing.assert_allclose(means[2:4], [csi[2, 0, :3].mean(), csi[3, 0, 1:3].mean()], rtol=1e-6)
+    assert not read_csi("data.npz", mend=False).csi[3:6].any()
 
 
 def test_a_folder_with_one_file_per_sample():

@@ -22,7 +22,7 @@ class Format(NamedTuple):
         suffixes: the usual one first.
         recognises: whether a file that starts with these `HEAD_BYTES` bytes has the format.
         open: lists the arrays of a file.
-        holds_csi: False for a format that has only positions, time and the like.
+        holds_csi: False for one that mostly has positions, time and the like, and so yields to the others.
     """
 
     name: str
@@ -45,16 +45,11 @@ def csi_suffixes() -> list[str]:
 
 
 def open_file(path: Path, options: ReadOptions | None = None) -> Contents:
-    """List the arrays of a file. `options` are given for a file of CSI, and not for a second file."""
+    """List the arrays of a file."""
     with decoding(path):
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
         found = _find_format(path, head)
-        if options is not None and not found.holds_csi:
-            raise UserError(
-                f"{path} is {found.name}, which can give positions or time (data.positions=FILE) but no CSI; "
-                f"save the CSI as one of {', '.join(csi_suffixes())}."
-            )
         return found.open(path, options or ReadOptions())
 
 

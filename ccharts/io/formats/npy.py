@@ -91,7 +91,7 @@ class StackEntry(Entry):
     def __init__(self, files: Sequence[Path]) -> None:
         first = _open_entry(files[0])
         super().__init__((len(files), *first.shape), first.dtype, first.flaw)
-        self._files = files
+        self._files, self.glimpse_axis = files, 0
 
     def blocks(self, axis: int, rows: range) -> Iterator[np.ndarray]:
         assert axis == 0, "the files are the samples"

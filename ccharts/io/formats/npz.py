@@ -15,6 +15,9 @@ from ccharts.io.options import ReadOptions
 LOCAL_HEADER = struct.Struct("<26xHH")
 """What a zip archive puts before a member, up to the lengths of its name and of its extra field."""
 
+CSI_PADDING = struct.pack("<HH3x", 0xD935, 3)
+"""A zip extra field that fills the 57 bytes of header before csi.npy up to 64, so that a map is aligned."""
+
 
 class ZippedEntry(Entry):
     """A member that is read through the archive, which unpacks it and checks its checksum."""
@@ -79,7 +82,8 @@ def open_npz(path: Path, options: ReadOptions) -> Contents:
         entries = {
             member.filename.removesuffix(".npy"): _open_member(path, archive, member) for member in members
         }
-    return Contents(path, "NumPy .npz", entries, own_layouts=True)
+    is_ours = any(member.extra.endswith(CSI_PADDING) for member in members)
+    return Contents(path, "NumPy .npz", entries, own_layouts=True, is_ours=is_ours)
 
 
 def _recognises(head: bytes) -> bool:

@@ -68,7 +68,7 @@ class RecordsEntry(Entry):
         self, recording: Recording, first: np.ndarray, values: Callable[[range], Iterator[np.ndarray]]
     ):
         super().__init__((len(recording.offsets), *first.shape), first.dtype)
-        self._path, self._values = recording.path, values
+        self._path, self._values, self.glimpse_axis = recording.path, values, 0
 
     def blocks(self, axis: int, rows: range) -> Iterator[np.ndarray]:
         if axis != 0:

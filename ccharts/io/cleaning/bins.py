@@ -1,0 +1,123 @@
+"""Finding the subcarriers that hold no channel: empty and constant bins, guard bands, and junk."""
+
+import numpy as np
+
+from ccharts.core.errors import UserError
+from ccharts.io.options import ReadOptions
+
+MIN_SAMPLES = 8
+"""Fewer samples cannot tell a constant from a channel."""
+
+MIN_LINES = 24
+"""Fewer lines of subcarriers cannot tell whether neighbours are related."""
+
+STEADY = 0.01
+"""A bin that varies by less than this share of what the others do hardly varies."""
+
+RELATED = 0.7
+"""Where the better bins follow their neighbours this well, one that does not is suspect."""
+
+ODD_POWER_DB = 6.0
+
+
+def choose_bins(probe: np.ndarray, options: ReadOptions, notes: list[str]) -> list[int]:
+    """The subcarriers to leave out, from complex `probe` [sample, array, line, subcarrier] or from the option."""
+    count = probe.shape[-1]
+    if (given := options.dropped_bins) is not None:
+        if beyond := [number for number in given if not -count <= number < count]:
+            raise UserError(
+                f"data.drop_subcarriers names subcarrier {beyond[0]}, but the CSI has 0 to {count - 1}; "
+                "correct the list, or give false."
+            )
+        return sorted({number % count for number in given})
+    kinds = find_bins(probe)
+    dropped = sorted(number for numbers in kinds.values() for number in numbers)
+    if dropped:
+        listed = "; ".join(f"{format_bins(numbers)} ({kind})" for kind, numbers in kinds.items())
+        notes.append(
+            f"{len(dropped)} of {count} subcarriers hold no channel and are left out: {listed}. "
+            "data.drop_subcarriers sets them by hand."
+        )
+        middle = np.arange(count // 2 - 1, count // 2 + 2)
+        if (
+            options.shift == "auto"
+            and np.isin(middle, dropped).all()
+            and not {count - 1, count - 2} & {*dropped}
+        ):
+            notes.append(
+                "The guard band lies in the middle, as in FFT order; if so, add data.shift=fftshift."
+            )
+    return dropped
+
+
+def find_bins(probe: np.ndarray) -> dict[str, list[int]]:
+    """The subcarriers without a channel in `probe` [sample, array, line, subcarrier], by their kind."""
+    values = np.where(np.isfinite(probe), probe, 0).astype(np.complex128)
+    values = values[values.any(axis=(1, 2, 3))]
+    if len(values) < MIN_SAMPLES:
+        return {}
+    live = values.any(axis=(0, 1, 2))
+    finite = np.isfinite(probe).any(axis=(0, 1, 2)) & (live | np.isfinite(probe).all(axis=(0, 1, 2)))
+    variation = _variation(values)
+    constant = ((variation < 1e-9) & (_typical(variation)[:, None] > 1e-5)).any(axis=0)
+    kept = np.flatnonzero(live & ~constant)
+    kinds = {"not finite": ~finite, "always 0": finite & ~live, "constant": constant}
+    if len(kept) > 4 and np.count_nonzero(values.any(axis=-1)) >= MIN_LINES:
+        for kind, mask in _unrelated(values[..., kept], np.fmin.reduce(variation[:, kept])).items():
+            kinds[kind] = np.isin(np.arange(len(live)), kept[mask])
+    return {kind: np.flatnonzero(mask).tolist() for kind, mask in kinds.items() if mask.any()}
+
+
+def format_bins(numbers: list[int]) -> str:
+    """As in "0, 1, 27-37"."""
+    runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def _variation(values: np.ndarray) -> np.ndarray:
+    """[array, subcarrier]: the variance over the samples as a share of the power. NaN if hardly ever seen."""
+    seen = np.count_nonzero(values, axis=0)
+    power = (np.abs(values) ** 2).sum(axis=0)
+    steady = np.abs(values.sum(axis=0)) ** 2 / np.maximum(seen, 1)
+    enough = seen >= MIN_SAMPLES
+    with np.errstate(invalid="ignore"):
+        return 1 - (steady * enough).sum(axis=1) / (power * enough).sum(axis=1)
+
+
+def _typical(variation: np.ndarray) -> np.ndarray:
+    """What the better bins do, which holds even where most of them are junk."""
+    return np.quantile(np.nan_to_num(variation), 0.8, axis=-1)
+
+
+def _unrelated(values: np.ndarray, variation: np.ndarray) -> dict[str, np.ndarray]:
+    """Masks [subcarrier] of the runs of bins that are cut off from their neighbours and are no channel."""
+    power = (np.abs(values) ** 2).sum(axis=(0, 1, 2)) / np.count_nonzero(values, axis=(0, 1, 2))
+    steady = variation < STEADY * _typical(variation)
+    if values.imag.any():
+        phasors = np.exp(1j * np.angle(values)) * (values != 0)
+        turning = np.fmin.reduce(_variation(phasors))
+        steady |= (turning < 0.05) & (_typical(turning) > 0.5)
+        steps = phasors[..., 1:] * phasors[..., :-1].conj()
+        steps *= np.exp(-1j * np.angle(steps.sum(axis=-1, keepdims=True)))  # each line's own delay
+        related = np.abs(steps.sum(axis=(0, 1, 2))) / np.maximum(np.count_nonzero(steps, axis=(0, 1, 2)), 1)
+    else:
+        seen = values != 0
+        levels = np.log(np.abs(np.where(seen, values, 1)))
+        levels = (levels - levels.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
+        norms = np.sqrt((levels**2).sum(axis=(0, 1, 2))) + 1e-12
+        related = (levels[..., 1:] * levels[..., :-1]).sum(axis=(0, 1, 2)) / (norms[1:] * norms[:-1])
+    if (usual := _typical(related)) < RELATED:
+        return {}
+    run = np.r_[0, np.cumsum(related < usual / 2)]
+    lengths = np.bincount(run)
+    all_steady = (np.bincount(run, steady) == lengths)[run]
+    channel = (lengths[run] > 2) & ~all_steady
+    if not channel.any():
+        return {}
+    level = 10 * np.log10(power / np.median(power[channel]))
+    stray = ~channel & ~all_steady
+    return {
+        "nearly constant": all_steady,
+        "noise only": stray & (level < -ODD_POWER_DB),
+        "strong and unlike its neighbours": stray & (level > ODD_POWER_DB),
+    }

@@ -1,0 +1,53 @@
+"""What was not observed: NaN, Inf, the bins without a channel, and antennas that miss packets."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+
+class Gaps:
+    """Marks and counts the unobserved entries of blocks [sample, ..., subcarrier] as they stream by.
+
+    Args:
+        bins: the subcarriers to leave out.
+        whole_samples: one NaN or Inf empties its whole sample.
+    """
+
+    def __init__(self, bins: Sequence[int] = (), whole_samples: bool = False) -> None:
+        self._bins, self._whole_samples = list(bins), whole_samples
+        self._not_finite = self._samples = 0
+        self._heard = np.zeros((), dtype=np.int64)
+
+    def mark(self, block: np.ndarray) -> np.ndarray:
+        """`block` with NaN for what is unobserved; the same array if it has nothing to mark."""
+        within = tuple(range(1, block.ndim))
+        missing = ~np.isfinite(block)
+        if self._whole_samples:
+            missing |= missing.any(axis=within, keepdims=True)
+        missing[..., self._bins] = False
+        self._not_finite += int(np.count_nonzero(missing))
+        missing[..., self._bins] = True
+        heard = (~missing & (block != 0)).any(axis=-1)
+        self._samples += int(heard.any(axis=within[:-1]).sum())
+        self._heard = self._heard + heard.sum(axis=0)
+        return np.where(missing, np.complex64(np.nan), block) if missing.any() else block
+
+    def leaves_alone(self, blocks: Iterable[np.ndarray]) -> bool:
+        """Whether all that is unobserved in `blocks` is 0 already. If so, they have been counted."""
+        for block in blocks:
+            self.mark(block)
+            if self._not_finite or block[..., self._bins].any():
+                self._not_finite = self._samples = 0
+                self._heard = np.zeros((), dtype=np.int64)
+                return False
+        return True
+
+    def describe(self) -> list[str]:
+        """A sentence on what is missing, beyond empty samples and antennas that are never there."""
+        heard = self._heard[self._heard > 0]
+        lost, total = int((self._samples - heard).sum()), self._samples * len(heard)
+        facts = [
+            f"{lost:,} of {total:,} readings of an antenna ({100 * lost / max(total, 1):.3g} %) are empty"
+        ] * (lost > 0)
+        facts += [f"{self._not_finite:,} values are NaN, Inf or not heard"] * (self._not_finite > 0)
+        return [f"{' and '.join(facts)}; they count as unobserved."] if facts else []

@@ -1,0 +1,158 @@
+"""Checking the order of the axes against the values.
+
+Neighbouring subcarriers are alike in every sample. Neighbouring antennas differ by a phase that changes with
+the transmitter's direction. Along an axis of repeats, far entries are as alike as near ones.
+
+A narrow sector makes antennas alike too, and long delays make subcarriers differ, so an order is changed only
+on a clear contrast. The thresholds were chosen on measured and ray-traced sets, to leave all of those alone.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+Names = tuple[str | None, ...]
+
+MIN_LENGTH = 8
+"""A shorter axis is not taken for subcarriers or repeats against the usual order."""
+
+MAX_VALUES = 2**17
+MIN_VALUES = 200
+
+
+class Likeness(NamedTuple):
+    """How alike the entries along one axis are.
+
+    Attributes:
+        length: of the axis.
+        overall: from 0 to 1, how well one phase step between neighbours holds in all the data. NaN if real.
+        per_line: the same, with a step of its own for each line along the axis.
+        near, far: the typical difference of the log magnitudes of neighbours, and half the axis apart.
+    """
+
+    length: int
+    overall: float
+    per_line: float
+    near: float
+    far: float
+
+    @property
+    def is_smooth(self) -> bool:
+        alike = self.near < 0.6 * self.far if np.isnan(self.overall) else self.overall > 0.75
+        return alike and self.length >= MIN_LENGTH
+
+    def outdoes(self, other: "Likeness") -> bool:
+        """Whether this axis is clearly more like subcarriers than `other`."""
+        if self.length < MIN_LENGTH:
+            return False
+        longer = self.length > other.length
+        if np.isnan(self.overall):
+            return self.is_smooth and other.near > (1.7 if longer else 3) * self.near and not other.is_smooth
+        if self.overall - other.overall < 0.25:
+            return False
+        if other.length <= 4:
+            return self.overall > 0.55
+        if longer:
+            return self.is_smooth and other.per_line < self.per_line + 0.01 and other.near > 0.9 * self.near
+        return self.is_smooth and (other.per_line < 0.5 or (self.overall > 0.9 and other.per_line < 0.85))
+
+    def repeats(self, subcarriers: "Likeness") -> bool:
+        """Whether this axis hardly varies, and has no steady phase step as the antennas of an array do."""
+        no_ramp = not 0.5 < self.per_line <= 1 or self.overall > 0.97
+        still = self.far < 1.5 * self.near + 1e-4 and self.far < 0.7 * subcarriers.far
+        return self.length >= MIN_LENGTH and subcarriers.is_smooth and no_ramp and still
+
+
+class Verdict(NamedTuple):
+    """`names` in the likeliest order, and whether the values single out the subcarriers in it."""
+
+    names: Names
+    is_clear: bool = False
+
+
+def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples_known: bool) -> Verdict:
+    """The order that the values of `glimpse`, a part of the array, speak for, if not that of `names`."""
+    inner = [
+        axis for axis, name in enumerate(names) if name not in (None, "sample", "reim") and shape[axis] > 1
+    ]
+    if "subcarrier" not in names or (current := names.index("subcarrier")) not in inner:
+        return Verdict(names)
+    values = _crop(glimpse, names)
+    if np.count_nonzero(values) < MIN_VALUES or any(values.shape[axis] < 2 for axis in inner):
+        return Verdict(names)
+
+    @cache
+    def likeness(axis: int) -> Likeness:
+        return _measure(values, axis, shape[axis])
+
+    def is_repeats(axis: int, subcarriers: int) -> bool:
+        # Magnitudes alone do not tell repeats from the antennas of an array in plain sight.
+        doubtful = names[axis] == "antenna" and not np.iscomplexobj(values)
+        return (
+            len(inner) > 2
+            and axis != subcarriers
+            and not doubtful
+            and likeness(axis).repeats(likeness(subcarriers))
+        )
+
+    better = [
+        axis
+        for axis in inner
+        if axis != current and (likeness(axis).outdoes(likeness(current)) or is_repeats(current, axis))
+    ]
+    best = min(better, key=lambda axis: likeness(axis).near, default=current)
+    by_axis = {axis: name for axis, name in enumerate(names) if name in ("sample", "reim")}
+    if not samples_known and "sample" in names and shape[current] > shape[sample := names.index("sample")]:
+        if not better and values.shape[sample] > 1 and likeness(sample).outdoes(likeness(current)):
+            best = sample
+        if best != current and not is_repeats(current, best):
+            del by_axis[sample]
+            by_axis[current] = "sample"
+            inner = sorted({*inner, sample} - {current})
+    by_axis[best] = "subcarrier"
+    if repeats := [axis for axis in inner if axis not in by_axis and is_repeats(axis, best)]:
+        by_axis[repeats[-1]] = "snapshot"
+    rest = [axis for axis in inner if axis not in by_axis]
+    is_clear = len(rest) < 2 and all(likeness(best).outdoes(likeness(axis)) for axis in rest)
+    if (best == current and not repeats) or len(rest) > 3:
+        return Verdict(names, is_clear)
+    order = ((), ("antenna",), ("array", "antenna"), ("array", "row", "column"))[len(rest)]
+    # Subcarriers first is the usual order backwards, and also that of the Wi-Fi tools.
+    by_axis |= dict(zip(rest, order[::-1] if rest and best < rest[0] else order, strict=True))
+    return Verdict(tuple(by_axis.get(axis) for axis in range(len(names))), is_clear)
+
+
+def _crop(glimpse: np.ndarray, names: Names) -> np.ndarray:
+    """At most `MAX_VALUES` of the values, complex if they come in parts, with 0 for those not finite."""
+    values = glimpse
+    if "sample" in names and (surplus := values.size // MAX_VALUES) > 1:
+        axis = names.index("sample")
+        if (step := min(surplus, values.shape[axis] // 32)) > 1:
+            values = values[(*[slice(None)] * axis, slice(None, None, step))]
+    while values.size > 2 * MAX_VALUES:
+        axis = int(np.argmax(values.shape))
+        values = np.array_split(values, 2, axis)[0]
+    values = np.where(np.isfinite(values), values, 0)
+    if "reim" in names and values.shape[names.index("reim")] == 2:
+        real, imaginary = np.split(values.astype(np.float64), 2, names.index("reim"))
+        return real + 1j * imaginary
+    return values.astype(np.complex128) if values.imag.any() else values.real.astype(np.float64)
+
+
+def _measure(values: np.ndarray, axis: int, length: int) -> Likeness:
+    lines = np.moveaxis(values, axis, -1)
+    overall = per_line = np.nan
+    if np.iscomplexobj(lines):
+        steps = np.sign(lines[..., 1:]) * np.sign(lines[..., :-1]).conj()
+        count = max(np.count_nonzero(steps), 1)
+        overall, per_line = abs(steps.sum()) / count, np.abs(steps.sum(axis=-1)).sum() / count
+    levels = np.log(np.where(lines != 0, np.abs(lines), np.nan))
+
+    def difference(lag: int) -> float:
+        differences = np.abs(levels[..., lag:] - levels[..., :-lag])
+        differences = differences[~np.isnan(differences)]
+        return float(np.median(differences)) if len(differences) else np.nan
+
+    return Likeness(length, overall, per_line, difference(1), difference(lines.shape[-1] // 2))
