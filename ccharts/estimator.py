@@ -19,7 +19,7 @@ from ccharts.data.csi_data import CsiData
 from ccharts.io.arrays import as_numpy, from_array
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.file import load_model, save_model
-from ccharts.training.trainer import check_hardware
+from ccharts.training.hardware import check_hardware
 
 Array = np.ndarray | Tensor
 
@@ -156,6 +156,10 @@ class ChannelChart:
     def inverse_transform(self, chart: Array) -> np.ndarray:
         """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`."""
         return self.model.inverse(as_numpy(chart, "chart"))
+
+    def to_degrees(self, chart: Array) -> np.ndarray:
+        """[sample, latitude and longitude] of chart points, if the anchors or receivers were in degrees."""
+        return self.model.to_degrees(as_numpy(chart, "chart"))
 
     def save(self, path: str | Path) -> None:
         """Write the model to a file that `load`, `ccharts predict` and `ccharts export` open."""

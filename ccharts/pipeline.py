@@ -8,8 +8,7 @@ It writes no files but the checkpoints and events that `make_trainer` is told to
 """
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -41,12 +40,12 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.data.splits import Rows, check_holdout, choose_rows
 from ccharts.data.validity import valid_rows
 from ccharts.geometry.affine import Metres
-from ccharts.io.loading import Source, check_source, load_source, reading_options
-from ccharts.io.points import read_anchors
+from ccharts.io.anchors import load_anchors
+from ccharts.io.loading import Source, check_source, load_source
 from ccharts.methods import ChartingMethod
-from ccharts.model.chart_model import ChartModel, at_rows
+from ccharts.model.chart_model import THINNING_KEYS, ChartModel, at_rows
 from ccharts.model.recipe import build_method, recipe_of
-from ccharts.reporting.figures import chart_figure
+from ccharts.reporting.figures import chart_figure, chart_title
 from ccharts.reporting.scoring import (
     Reference,
     build_reference,
@@ -55,7 +54,6 @@ from ccharts.reporting.scoring import (
     score_run,
     scored_rows,
 )
-from ccharts.reporting.summary import headline
 from ccharts.reporting.tensorboard import QualityMonitor
 from ccharts.training.quiet import at_least
 from ccharts.training.trainer import build_trainer, check_trainer, run_trainer
@@ -100,7 +98,7 @@ class Result:
 
     @property
     def in_metres(self) -> bool:
-        return self.model.metres is not None
+        return self.model.in_metres
 
     @cached_property
     @standard_torch()
@@ -113,8 +111,8 @@ class Result:
 
     def figure(self) -> Figure:
         """The chart, beside the true positions if there are any."""
-        title = f"{self.plan.config['method']['name']}: {headline(self.metrics)}"
-        return chart_figure(self.chart, self.plan.data, title, in_metres=self.in_metres)
+        title = chart_title(self.plan.config, self.metrics)
+        return chart_figure(self.chart, self.plan.data, title, self.in_metres, self.plan.anchors)
 
 
 def check_settings(config: Settings) -> None:
@@ -145,8 +143,7 @@ def plan_run(
         distances: [sample, sample], in place of the `dissimilarity` group.
     """
     source = load_source(config["data"], config["seed"]) if data is None else Source(data)
-    anchors = anchors or _read_anchors(config["data"], len(source.data))
-    _log_notes(source.data)
+    source, anchors = _with_anchors(source, anchors, config)
     rows = choose_rows(source.data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
     data = drop_constant_positions(source.data, rows)
     if data.positions is not None:
@@ -188,8 +185,9 @@ def train(plan: Plan, trainer: Trainer, resume_from: Path | None = None) -> None
 def finish(plan: Plan) -> Result:
     """The model and the chart of a trained plan. One rank is enough."""
     data, rows = plan.data, plan.rows
-    reading = data.reading or reading_options(plan.config["data"])
-    model = ChartModel(plan.method, recipe_of(plan.config), data.shape, reading=reading, notes=data.notes)
+    model = ChartModel(
+        plan.method, recipe_of(plan.config), data.shape, reading=data.reading, notes=data.notes
+    )
     chart = at_rows(plan.method.training_chart().cpu().numpy(), rows.training, len(data))
     if rows.held_out is not None:
         chart[rows.held_out] = model.place(data, rows.held_out)[rows.held_out]
@@ -201,35 +199,22 @@ def finish(plan: Plan) -> Result:
 
 def read_for(model: ChartModel, config: Settings) -> CsiData:
     """The new CSI that the `data` group names. A file is read as the training data was, but for what was typed."""
-    settings, typed = config["data"], config[TYPED]
-    if "path" not in settings:
-        return load_source(settings, config["seed"]).data
-    remembered = {
-        key: value
-        for key, value in model.reading.items()
-        if f"data.{key}" not in typed and value != settings.get(key)
-    }
-
-    def read(axes: Sequence[str] | None) -> CsiData:
-        return load_source({**settings, **remembered, "axes": axes, "like": model.shape}, config["seed"]).data
-
-    for key, value in remembered.items():
-        if key != "axes" or "tap" in str(value):
-            logger.info(f"Reading with {as_override(f'data.{key}', value)}, as in training")
-    return read(settings["axes"]) if "data.axes" in typed else model.with_own_axes(read)
+    settings = dict(config["data"])
+    if "path" in settings:
+        for key, value in model.reading.items():
+            if f"data.{key}" not in config[TYPED] and value != settings[key]:
+                settings[key] = value
+                if key in (*THINNING_KEYS, "axes") and value != "none":
+                    logger.info(f"Reading with {as_override(f'data.{key}', value)}, as in training")
+        settings["like"] = model.shape
+    return load_source(settings, config["seed"]).data
 
 
 @share_cores()
 def place(model: ChartModel, data: CsiData, drop_invalid: bool) -> np.ndarray:
     """The chart [sample, D'] of new CSI."""
-    _log_notes(data)
     data = data.without_labels()
     return model.place(data, valid_rows(data, drop_invalid))
-
-
-def _log_notes(data: CsiData) -> None:
-    for note in data.notes:
-        logger.warning(note)
 
 
 def _choose_quietly(dataset: CsiDataset) -> Choice:
@@ -238,10 +223,14 @@ def _choose_quietly(dataset: CsiDataset) -> Choice:
         return choose(dataset)
 
 
-def _read_anchors(settings: Settings, samples: int) -> Anchors | None:
-    if settings["anchors"] is None:
-        return None
-    return Anchors(*read_anchors(str(settings["anchors"]), settings.get("positions_unit"), samples))
+def _with_anchors(source: Source, anchors: Anchors | None, config: Settings) -> tuple[Source, Anchors | None]:
+    """The anchors that were given or that `config` names, and `source` in their frame."""
+    data = source.data
+    if anchors is None:
+        data, anchors = load_anchors(data, config["data"])
+    if anchors is not None and config["method"].get("chart_dim") in (None, 2):
+        data, anchors = anchors.upright(data)
+    return replace(source, data=data), anchors
 
 
 def _make_datamodule(source: Source, rows: Rows, snr_db: float | None) -> CsiDataModule:

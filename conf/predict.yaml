@@ -2,8 +2,8 @@ defaults:
   - _self_
   - data: file
 
-model: ???
-out: ???
+model: ???  # the folder of a finished run, or its model.pt
+out: ???  # FILE.npy, or FILE.csv for a table
 seed: 0  # of simulated data and added noise
-device: cpu
-overwrite: false
+device: cpu  # or cuda, which pays for large files
+overwrite: false  # replace an existing out

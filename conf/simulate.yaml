@@ -2,6 +2,6 @@ defaults:
   - _self_
   - data: vlos
 
-out: ???
-seed: 0
-overwrite: false
+out: ???  # FILE.npz
+seed: 0  # another seed gives other users and other noise
+overwrite: false  # replace an existing out

@@ -8,7 +8,7 @@ defaults:
   - experiment: null
   - override hydra/job_logging: none
 
-seed: 0
+seed: 0  # the same seed gives the same chart; try two or three to see the spread
 run_dir: null  # by default a new folder under outputs/
 sweep_dir: null  # the same, for a sweep
 resume: false  # continue the run, or the sweep, from its last checkpoint

@@ -1,4 +1,8 @@
+import json
+import pickle
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,9 +62,9 @@ def test_fitting_is_silent_and_leaves_no_trace(small_cell, tmp_path, monkeypatch
 @pytest.mark.parametrize("method", ["auto", "sammon", "pca"])
 def test_new_samples_score_as_well_as_those_trained_on(method):
     data = ccharts.channels.add_noise(ccharts.channels.simulate_line_of_sight(users=1200), 0, 10, 0)
-    front = ChannelChart(method, settings={"trainer.max_epochs": 6}).fit(data.select(slice(0, None, 2)))
+    model = ChannelChart(method, settings={"trainer.max_epochs": 6}).fit(data.select(slice(0, None, 2)))
     scores = [
-        ccharts.trustworthiness(data.positions[start::2], front.transform(data.select(slice(start, None, 2))))
+        ccharts.trustworthiness(data.positions[start::2], model.transform(data.select(slice(start, None, 2))))
         for start in (0, 1)
     ]
     assert scores[0] > 0.95
@@ -71,13 +75,13 @@ def test_anchors_give_exact_utm_metres_that_a_saved_model_keeps(small_cell, tmp_
     plain = ChannelChart("pca").fit(small_cell)
     metres = plain.chart @ np.array([[30.0, 5.0], [-8.0, 20.0]]) + [691_000.0, 5_334_000.0]
     rows = np.array([20, 50, 90, 130])
-    front = ChannelChart("pca").fit(small_cell, anchors=(rows, metres[rows]))
-    front.save(tmp_path / "model.pt")
+    model = ChannelChart("pca").fit(small_cell, anchors=(rows, metres[rows]))
+    model.save(tmp_path / "model.pt")
     np.testing.assert_allclose(
         ChannelChart.load(tmp_path / "model.pt").transform(small_cell), metres, atol=1e-3, rtol=0
     )
     np.testing.assert_allclose(
-        front.inverse_transform(metres), plain.inverse_transform(plain.chart), atol=1e-4
+        model.inverse_transform(metres), plain.inverse_transform(plain.chart), atol=1e-4
     )
 
 
@@ -105,11 +109,11 @@ def test_clear_errors(small_cell):
         ChannelChart("sammon", dissimilarity="matrix", settings={"dissimilarity.path": np.eye(3)})
     with pytest.raises(UserError, match="call fit"):
         ChannelChart().transform(small_cell)
-    front = ChannelChart("sammon", settings=QUICK).fit(small_cell)
+    model = ChannelChart("sammon", settings=QUICK).fit(small_cell)
     with pytest.raises(UserError, match="no inverse"):
-        front.inverse_transform(front.chart)
+        model.inverse_transform(model.chart)
     with pytest.raises(UserError, match=r"8 antenna.* 6 antenna"):
-        front.transform(replace(small_cell, csi=small_cell.csi[:, :, :, :6]))
+        model.transform(replace(small_cell, csi=small_cell.csi[:, :, :, :6]))
 
 
 def test_warns_of_csi_in_another_unit(small_cell, caplog):
@@ -120,7 +124,138 @@ def test_warns_of_csi_in_another_unit(small_cell, caplog):
 @pytest.mark.gpu
 @pytest.mark.parametrize("method", METHODS)
 def test_a_model_trained_on_a_gpu_places_the_same_on_the_cpu(small_cell, method, tmp_path):
-    front = ChannelChart(method, trainer="gpu", settings=QUICK).fit(small_cell)
-    front.save(tmp_path / "model.pt")
+    model = ChannelChart(method, trainer="gpu", settings=QUICK).fit(small_cell)
+    model.save(tmp_path / "model.pt")
     on_cpu = ChannelChart.load(tmp_path / "model.pt").transform(small_cell)
-    np.testing.assert_allclose(on_cpu, front.chart, atol=1e-2 * front.chart.std())
+    np.testing.assert_allclose(on_cpu, model.chart, atol=1e-2 * model.chart.std())
+
+
+def test_it_gives_the_chart_the_metrics_and_the_figure_of_the_command(cli, small_cell, small_file):
+    cli("train", f"data.path={small_file}", "run_dir=run", "holdout=0.2", "k=9", "trainer.max_epochs=1")
+    model = ChannelChart(holdout=0.2, k=9, settings={"trainer.max_epochs": 1}).fit(
+        ccharts.read_csi(small_file)
+    )
+    np.testing.assert_array_equal(model.chart, np.load("run/chart.npy"))
+    np.testing.assert_array_equal(model.held_out, np.load("run/holdout.npy"))
+    assert model.metrics == json.loads(Path("run/metrics.json").read_text())
+    assert model.metrics["k"] == 9
+    assert any(f"CT {model.metrics['continuity']:.3f}" in axes.get_title() for axes in model.plot().axes)
+
+
+@pytest.mark.parametrize("axes", [["sample", "antenna", "tap"], ["tap", "sample", "antenna"]])
+def test_new_arrays_are_read_with_the_axes_of_the_first(axes, tmp_path):
+    cube = np.random.default_rng(0).normal(size=(12, 12, 12, 2)) @ [1, 1j]
+    model = ChannelChart("pca", "r2m").fit(cube, axes=axes)
+    model.save(tmp_path / "model.pt")
+    for placed in (model.transform(cube), ChannelChart.load(tmp_path / "model.pt").transform(cube)):
+        np.testing.assert_allclose(placed, model.chart, atol=1e-4 * model.chart.std())
+    other = model.transform(cube, axes=["sample", "antenna", "subcarrier"])
+    assert not np.allclose(other, model.chart, atol=0.1 * model.chart.std())
+
+
+def test_predict_reads_a_square_file_with_the_axes_of_the_run(cli):
+    np.save("square.npy", np.random.default_rng(0).normal(size=(16, 16, 2)) @ [1, 1j])
+    cli(
+        "train",
+        "data.path=square.npy",
+        "data.axes=[antenna,sample]",
+        "method=pca",
+        "features=r2m",
+        "run_dir=run",
+    )
+    cli("predict", "model=run", "data.path=square.npy", "out=placed.npy")
+    np.testing.assert_allclose(np.load("placed.npy"), np.load("run/chart.npy"), atol=1e-5)
+
+
+def test_numpy_values_serve_as_settings_and_are_saved(small_cell, tmp_path):
+    plain = ChannelChart(features="r2m", seed=1, settings={"features.sigma": 4.0, "method.max_epochs": 1})
+    settings = {"features.sigma": np.float32(4), "method.max_epochs": np.int32(1)}
+    model = ChannelChart(features=np.str_("r2m"), seed=np.int64(1), settings=settings, drop_invalid=np.False_)
+    model.fit(small_cell).save(tmp_path / "model.pt")
+    placed = ChannelChart.load(tmp_path / "model.pt").transform(small_cell)
+    np.testing.assert_array_equal(placed, plain.fit(small_cell).transform(small_cell))
+
+
+@contextmanager
+def default_float64():
+    torch.set_default_dtype(torch.float64)
+    try:
+        yield
+        assert torch.get_default_dtype() == torch.float64
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+@pytest.mark.parametrize("mode", [default_float64, torch.inference_mode, torch.no_grad])
+@pytest.mark.parametrize("fitted", ["sammon", "siamese"], indirect=True)
+def test_the_caller_s_torch_modes_change_nothing(fitted, mode, small_cell, tmp_path):
+    with mode():
+        csi = torch.from_numpy(small_cell.csi[:, :, 0, :, 0]).clone()
+        model = ChannelChart(fitted.method, settings=QUICK).fit(
+            csi, axes=AXES, track=small_cell.track, time=small_cell.time
+        )
+        model.save(tmp_path / "model.pt")
+        placed = ChannelChart.load(tmp_path / "model.pt").transform(csi)
+        assert model.metrics["label_free_score"] == fitted.metrics["label_free_score"]
+    np.testing.assert_array_equal(model.chart, fitted.chart)
+    np.testing.assert_array_equal(placed, fitted.transform(small_cell))
+
+
+def test_takes_pandas_tables_with_named_tracks_and_zoned_times(small_cell):
+    pandas = pytest.importorskip("pandas")
+    csi, seconds, track = small_cell.csi[:, 0, 0, :, 0], np.arange(151.0), np.arange(151) // 80
+    rows, places = np.array([20, 90, 130]), small_cell.positions[[20, 90, 130]]
+    model = ChannelChart("triplet", settings={"trainer.max_epochs": 1})
+    expected = model.fit_transform(csi, time=seconds, track=track, anchors=(rows, places))
+    chart = model.fit_transform(
+        pandas.DataFrame(csi),
+        time=pandas.Series(pandas.date_range("2024-03-31 01:59", periods=151, freq="s", tz="Europe/Berlin")),
+        track=pandas.Series(track).map({0: "first", 1: "second"}),
+        anchors=(pandas.Series(rows), pandas.DataFrame(places)),
+    )
+    np.testing.assert_allclose(chart, expected)
+
+
+def test_clone_set_params_and_pickle(small_cell, tmp_path):
+    clone = pytest.importorskip("sklearn.base").clone
+    model = ChannelChart("pca", "r2m", settings={"features.sigma": 4}, seed=3).fit(small_cell)
+    assert repr(model) == "ChannelChart(method='pca', features='r2m', seed=3, settings={'features.sigma': 4})"
+    assert clone(model).chart is None
+    model.save(tmp_path / "model.pt")
+    for source in (model, ChannelChart.load(tmp_path / "model.pt")):
+        np.testing.assert_array_equal(clone(source).fit_transform(small_cell), model.chart)
+        deeper = clone(source).set_params(method__chart_dim=3).fit(small_cell)
+        assert (deeper.chart.shape[1], deeper.config["features"]["sigma"]) == (3, 4)
+    for wrong in ({"method": "samon"}, {"methd": "pca"}, {"features__sigm": 1}):
+        with pytest.raises(UserError):
+            model.set_params(**wrong)
+    assert model.get_params()["method"] == "pca"
+
+
+def test_a_pickled_estimator_places_and_scores_the_same(fitted, small_cell):
+    again = pickle.loads(pickle.dumps(fitted))
+    np.testing.assert_array_equal(again.transform(small_cell), fitted.transform(small_cell))
+    assert again.metrics == fitted.metrics
+
+
+def test_in_a_scikit_learn_pipeline_and_search(small_cell):
+    pytest.importorskip("sklearn")
+    from sklearn.exceptions import NotFittedError
+    from sklearn.model_selection import GridSearchCV, KFold
+    from sklearn.neighbors import KNeighborsRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.utils.validation import check_is_fitted
+
+    csi, positions = small_cell.csi[:, 0, 0, :, 0], small_cell.positions[:, :2]
+    alone = make_pipeline(ChannelChart("pca"))
+    with pytest.raises(NotFittedError):
+        check_is_fitted(alone)
+    np.testing.assert_allclose(
+        alone.fit(csi, positions).transform(csi), ChannelChart("pca").fit_transform(csi), atol=1e-5
+    )
+    grid = {"channelchart__method__chart_dim": [1, 2]}
+    folds = KFold(2, shuffle=True, random_state=0)
+    search = GridSearchCV(
+        make_pipeline(ChannelChart("pca"), KNeighborsRegressor(3)), grid, cv=folds, error_score="raise"
+    )
+    assert search.fit(csi, positions).best_params_ == {"channelchart__method__chart_dim": 2}

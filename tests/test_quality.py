@@ -15,15 +15,15 @@ GOALS = {
     "Q-NLoS": (0.935, 0.89),
     "Munich": (0.995, 0.995),
     "Munich, noisy": (0.99, 0.99),
-    "Techtile": (0.90, 0.87),
+    "Techtile": (0.945, 0.925),
 }
 
 
-def score(front, name, request):
+def score(model, name, request):
     if name != "V-LoS":
         request.getfixturevalue("shared_data")
     data = ALL[name](0)
-    return chart_metrics(data.positions, front.fit_transform(replace(data, positions=None)))
+    return chart_metrics(data.positions, model.fit_transform(replace(data, positions=None)))
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -25,8 +25,11 @@ def main(arguments: list[str]) -> None:
     config = compose("evaluate", quote_paths(arguments))
     check_flag("in_metres", config["in_metres"])
 
+    from ccharts.data.plane import plane_axes, turn_upright
     from ccharts.io.points import read_points
     from ccharts.metrics import chart_metrics
 
     chart, positions = read_points(config["chart"]), read_points(config["positions"])
+    if chart.shape[1] == 2:
+        positions = turn_upright(positions, plane_axes(positions))
     print(json.dumps(chart_metrics(positions, chart, config["k"], in_metres=config["in_metres"]), indent=2))

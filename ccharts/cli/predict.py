@@ -14,18 +14,20 @@ usage: ccharts predict model=RUN_DIR data.path=FILE out=Z.npy [device=cuda] [ove
   model      the folder of a finished run, or its model.pt
   data.path  CSI from the same receiver; the reading options of `train` apply, and those of
              the run (its axes, subcarrier averaging, tap window, shift) are the defaults
-  out        gets [N, D'] points in input order, in metres if the run had anchors"""
+  out        gets [N, D'] points in input order, in metres if the run had anchors;
+             a .csv also gets latitude and longitude if those were in degrees"""
 
 
 def main(arguments: list[str]) -> None:
     config = compose("predict", quote_paths(arguments))
     out = output_file(config)
-    if out.suffix != ".npy":
-        raise UserError(f"out={out} must end in .npy.")
+    if out.suffix not in (".npy", ".csv"):
+        raise UserError(f"out={out} must end in .npy or .csv.")
 
     from ccharts import pipeline
     from ccharts.config.idle_keys import check_noise_keys, refuse_idle
     from ccharts.core.storage import write_array
+    from ccharts.model.chart_table import write_table
     from ccharts.model.file import load_model
 
     check_noise_keys(config)
@@ -35,5 +37,8 @@ def main(arguments: list[str]) -> None:
     data = pipeline.read_for(model, config)
     check_noise_keys(config, data)
     chart = pipeline.place(model, data, config["data"]["drop_invalid"])
-    write_array(out, chart)
-    print(f"Wrote {len(chart)} chart points{'' if model.metres is None else ', in metres,'} to {out}")
+    if out.suffix == ".csv":
+        write_table(out, model, chart)
+    else:
+        write_array(out, chart)
+    print(f"Wrote {len(chart)} chart points{', in metres,' if model.in_metres else ''} to {out}")

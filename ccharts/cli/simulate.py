@@ -1,7 +1,5 @@
 """`ccharts simulate`"""
 
-import logging
-
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose, options
 from ccharts.config.overrides import imply_options, quote_paths
@@ -38,7 +36,5 @@ def main(arguments: list[str]) -> None:
     )
     data = load_source(config["data"], config["seed"]).data
     check_noise_keys(config, data)
-    for note in data.notes:
-        logging.getLogger(__name__).warning(note)
     write_npz(data, out)
     print(f"Wrote {len(data)} samples of {data.shape} to {out}")

@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ccharts.core.errors import UserError
 from ccharts.core.settings import TYPED, Settings, flatten, locate
 from ccharts.data.csi_data import CsiData
+from ccharts.methods import ChartingMethod
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +49,10 @@ def check_training_keys(requested: Settings, resolved: Settings, data: CsiData |
 
 def _idle_in_method(config: Settings) -> Reasons:
     method = config["method"]
-    if not getattr(locate(method["_target_"]), "trains_in_batches", True):
+    kind: Any = locate(method["_target_"])
+    if kind.inverse is ChartingMethod.inverse:
+        yield "method.architecture.decoder_activations", f"on method={method['name']}, which has no decoder"
+    if not kind.trains_in_batches:
         reason = f"on method={method['name']}, which trains no network; leave it out"
         yield "data.fresh_noise", reason
         if not str(config["trainer"]["precision"]).startswith("32"):

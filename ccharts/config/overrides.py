@@ -21,6 +21,7 @@ INPUT_KEYS = (
     "data.time",
     "data.track",
     "data.anchors",
+    "data.receivers",
     "data.spec",
     "data.offsets",
     "dissimilarity.path",

@@ -9,6 +9,7 @@ from ccharts.core.errors import UserError
 from ccharts.core.old_names import current_name
 from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, arguments
 from ccharts.core.stored import refuse_code
+from ccharts.io.loading import FORMAT_1_READING
 from ccharts.model.recipe import trusted_part
 
 FIXED_DATA_KEYS = ("url", "file", "sha256")
@@ -66,7 +67,10 @@ def _own_option(group: str, stored: Any, path: str | Path, config_dir: str | Non
 def _trusted_data(stored: Mapping[str, Any], path: str | Path) -> Settings:
     if stored["name"] not in options("data"):
         raise UserError(f"{path} uses data={stored['name']}, which is not one of our options. {CURE}")
-    return _as_option("data", stored, option_settings("data", stored["name"]), path)
+    if str(stored.get("scene")).lower().endswith(".xml"):
+        raise UserError(f"{path} names the scene file {stored['scene']}, which can load plugins. {CURE}")
+    implied = FORMAT_1_READING if "path" in stored else {}
+    return _as_option("data", {**implied, **stored}, option_settings("data", stored["name"]), path)
 
 
 def _as_option(group: str, stored: Mapping[str, Any], option: Settings, path: str | Path) -> Settings:

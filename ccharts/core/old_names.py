@@ -50,7 +50,6 @@ MOVED = {
     "ccharts.errors": "ccharts.core.errors",
     "ccharts.export": "ccharts.model.export",
     "ccharts.features.array_layout": "ccharts.features.signal.array_layout",
-    "ccharts.features.beamformer": "ccharts.features.signal.beamformer",
     "ccharts.features.delay_taps": "ccharts.features.signal.delay_taps",
     "ccharts.features.directions": "ccharts.features.signal.directions",
     "ccharts.features.mean_delay": "ccharts.features.signal.mean_delay",
@@ -72,6 +71,11 @@ MOVED = {
 SPLIT = {
     "ccharts.anchors": ("ccharts.data.anchors", "ccharts.geometry.affine"),
     "ccharts.components": ("ccharts.core.settings", "ccharts.model.recipe"),
+    "ccharts.features.beamformer": (
+        "ccharts.features.signal.beamformer",
+        "ccharts.features.signal.real_arithmetic",
+    ),
+    "ccharts.training.fitting": ("ccharts.data.splits", "ccharts.pipeline"),
 }
 """Old module → the modules that share its contents today."""
 

@@ -39,10 +39,6 @@ def construct(group: str, settings: Mapping[str, Any], **given: Any) -> Any:
     return target(**keywords)
 
 
-def build_method(config: Mapping[str, Any]) -> Any:
-    return locate("ccharts.model.recipe.build_method")(config)
-
-
 def plain(value: Any) -> Any:
     """`value` with NumPy values, tensors, tuples and paths as the built-in types that files can hold."""
     if isinstance(value, Mapping):

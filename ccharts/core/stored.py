@@ -43,13 +43,6 @@ def parse_yaml(text: str, path: str | Path) -> dict[str, Any]:
     return settings
 
 
-def trusted_checkpoint(checkpoint: Any, path: str | Path) -> dict[str, Any]:
-    if not isinstance(checkpoint, dict) or "state_dict" not in checkpoint:
-        raise UserError(f"{path} is not a checkpoint; start again with overwrite=true.")
-    refuse_code(checkpoint, path)
-    return checkpoint
-
-
 def refuse_code(stored: Any, path: str | Path) -> None:
     """Refuse values that, at any depth, name something to import."""
     for key in _keys_within(stored, path).intersection(CODE_KEYS):

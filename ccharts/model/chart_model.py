@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,15 +14,17 @@ from ccharts.core.precision import standard_torch
 from ccharts.core.settings import Settings
 from ccharts.data.csi_data import CsiData, CsiShape
 from ccharts.data.dataset import CsiDataset
+from ccharts.data.geography import Origin
 from ccharts.features.base import typical_gain
 from ccharts.geometry.affine import Metres
-from ccharts.io.arrays import as_numpy, from_array
-from ccharts.io.axes import parse_axes
+from ccharts.io.arrays import from_array
 from ccharts.methods import ChartingMethod
 
 logger = logging.getLogger(__name__)
 
 SUSPICIOUS_POWER_DB = 40.0
+
+THINNING_KEYS = ("average_subcarriers", "taps", "shift")
 
 
 @dataclass
@@ -35,6 +37,7 @@ class ChartModel:
         metres: the map to real coordinates, if there were anchors.
         reading: the `data` options that shaped the CSI on its way in.
         notes: what reading and cleaning did to the training data.
+        thins_arrays: whether the thinning in `reading` applies to arrays in memory, and not only to files.
     """
 
     method: ChartingMethod
@@ -43,32 +46,30 @@ class ChartModel:
     metres: Metres | None = None
     reading: Settings = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    thins_arrays: bool = True
+
+    @property
+    def in_metres(self) -> bool:
+        return self.metres is not None
+
+    @property
+    def origin(self) -> Origin | None:
+        """Where on Earth x = y = 0 is, for a chart in metres whose input was in degrees."""
+        known = self.in_metres and self.method.chart_dim >= 2 and self.reading.get("origin") is not None
+        return Origin(*self.reading["origin"]) if known else None
+
+    def to_degrees(self, chart: np.ndarray) -> np.ndarray:
+        """Chart points [sample, D'] → [sample, latitude and longitude]. A third coordinate is kept."""
+        self._check_chart(chart)
+        if self.origin is None:
+            raise UserError("This chart has no place on Earth; train with anchors or receivers in degrees.")
+        return self.origin.to_degrees(chart)
 
     def read_array(self, csi: Any, axes: Sequence[str] | None = None) -> CsiData:
-        """New CSI in memory, with the axes of the training data unless `axes` names others."""
-        values = as_numpy(csi, "csi")
-
-        def read(names: Sequence[str] | None) -> CsiData:
-            if names is not None and axes is None and len(names) == values.ndim + 1:
-                names = [name for name in names if name != "sample"]
-            return from_array(values, names, like=self.shape)
-
-        return self.with_own_axes(read) if axes is None else read(axes)
-
-    def with_own_axes(self, read: Callable[[Sequence[str] | None], CsiData]) -> CsiData:
-        """`read` with the axes of the training data; or with none, if the new CSI cannot have those."""
-        if self.reading.get("axes") is None:
-            return read(None)
-        names = list(parse_axes(self.reading["axes"], "axes"))
-        try:
-            data = read(names)
-            self._check_shape(data.shape)
-        except UserError:
-            # Taps look like subcarriers, so no layout that is found from the shape could be right.
-            if "tap" in names:
-                raise
-            return read(None)
-        return data
+        """New CSI in memory, read as the training data was, but with `axes` if they are given."""
+        skipped = ("axes",) if self.thins_arrays else ("axes", *THINNING_KEYS)
+        options = {key: value for key, value in self.reading.items() if key not in skipped}
+        return from_array(csi, axes, like=self.shape, **options)
 
     @standard_torch()
     def place(self, data: CsiData, rows: np.ndarray | None = None) -> np.ndarray:
@@ -89,12 +90,15 @@ class ChartModel:
     @standard_torch()
     def inverse(self, chart: np.ndarray) -> np.ndarray:
         """Chart points [sample, D'] → features [sample, feature]."""
-        if chart.ndim != 2 or chart.shape[1] != self.method.chart_dim:
-            raise UserError(f"The chart must be [sample, {self.method.chart_dim}], not {list(chart.shape)}.")
+        self._check_chart(chart)
         chart = chart if self.metres is None else self.metres.undo(chart)
         with torch.no_grad():
             points = torch.tensor(chart, dtype=torch.float32, device=self.method.device)
             return self.method.eval().inverse(points).cpu().numpy()
+
+    def _check_chart(self, chart: np.ndarray) -> None:
+        if chart.ndim != 2 or chart.shape[1] != self.method.chart_dim:
+            raise UserError(f"The chart must be [sample, {self.method.chart_dim}], not {list(chart.shape)}.")
 
     def _check_shape(self, shape: CsiShape) -> None:
         # Features average over snapshots, so their number may change; a file need not say that it is planar.

@@ -1,6 +1,5 @@
 """The stored model: one file of tensors and plain values, which opens without running any code."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from ccharts.core.storage import MODEL, atomic_path
 from ccharts.core.stored import load_tensors, refuse_code
 from ccharts.data.csi_data import CsiShape
 from ccharts.geometry.affine import Metres
-from ccharts.io.options import ReadOptions
+from ccharts.io.loading import FORMAT_1_READING, READING_KEYS
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.recipe import build_method, trusted_part
 
@@ -27,6 +26,7 @@ def save_model(model: ChartModel, path: Path) -> None:
         "recipe": plain(model.recipe),
         "reading": plain(model.reading),
         "notes": plain(model.notes),
+        "thins_arrays": model.thins_arrays,
         "shape": model.shape._asdict(),
         "state": {key: value.cpu() if torch.is_tensor(value) else value for key, value in state.items()},
         "metres": model.metres and {key: torch.tensor(value) for key, value in vars(model.metres).items()},
@@ -75,18 +75,28 @@ def _restore(stored: dict[str, Any], path: Path) -> ChartModel:
     metres = stored["metres"] and Metres(**{key: value.numpy() for key, value in stored["metres"].items()})
     reading = _trusted_reading(stored["reading"], path)
     notes = tuple(map(str, stored["notes"]))
-    return ChartModel(method.eval(), recipe, CsiShape(**stored["shape"]), metres, reading, notes)
+    return ChartModel(
+        method.eval(),
+        recipe,
+        CsiShape(**stored["shape"]),
+        metres,
+        reading,
+        notes,
+        bool(stored["thins_arrays"]),
+    )
 
 
 def _trusted_reading(reading: Settings, path: Path) -> Settings:
-    for key in reading.keys() - {option.name for option in fields(ReadOptions)}:
-        raise UserError(f"{path} asks to read with data.{key}, which is not an option of reading a file.")
+    for key in reading.keys() - set(READING_KEYS):
+        raise UserError(f"{path} asks to read with data.{key}, which a model may not choose.")
+    if reading.get("receivers") not in (None, False):
+        raise UserError(f"{path} names a file of receivers to read, which a model may not choose.")
     return reading
 
 
 def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 adds `notes`, and its `reading` may have any option of reading a file."""
-    return {**stored, "notes": []}
+    """Version 1 kept no notes, mended nothing in what it read, and applied its `reading` to files alone."""
+    return {**stored, "notes": [], "reading": FORMAT_1_READING | stored["reading"], "thins_arrays": False}
 
 
 MIGRATIONS = {1: _from_version_1}

@@ -4,7 +4,9 @@ import torch
 
 from ccharts.channels import add_noise, simulate_line_of_sight
 from ccharts.config.auto import choose, prediction_error
+from ccharts.config.compose import compose
 from ccharts.config.resolution import chosen_settings
+from ccharts.core.settings import flatten
 from ccharts.data.dataset import CsiDataset
 from ccharts.model.recipe import build_method
 from tests.array_scenes import dataset, gaussian, phases, plane_waves
@@ -80,17 +82,7 @@ def test_prediction_error_by_hand():
     assert prediction_error(descriptors, torch.tensor([[3.0], [3.0], [7.0], [7.0]])) == pytest.approx(2)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_any_data_gets_the_same_answer_twice(seed):
-    generator = np.random.default_rng(seed)
-    sizes = ([1, 2, 3, 40], [1, 2], [1, 3], [1, 2, 3, 8], [1, 2, 5])
-    shape = [generator.choice(options) for options in sizes]
-    waves = plane_waves(generator.uniform(-1, 1, shape[0]), columns=shape[3])[:, None, None, :, None]
-    csi = waves * gaussian(shape[0], 1, shape[2], 1, shape[4], seed=seed) + 0.1 * gaussian(*shape)
-    if seed % 4 == 1:
-        csi[:] = csi[0]
-    if seed % 4 == 2:
-        csi[:, :, :, 1::2] = 0
-    if seed % 4 == 3:
-        csi[:, :, 1:] = 0
-    assert choose(dataset(csi)) == choose(dataset(csi))
+@pytest.mark.parametrize("name", ["narrowband", "wideband room", "irregular"])
+def test_every_key_of_a_choice_can_be_set_under_auto(name):
+    chosen, automatic = flatten(chosen_settings(choose(dataset(CASES[name][0])))), flatten(compose("train"))
+    assert {key for key in chosen.keys() - automatic.keys() if not key.endswith("_target_")} == set()

@@ -1,0 +1,261 @@
+"""Every key of every option changes the outcome, and one that is typed where it cannot is refused.
+
+A new number or flag needs nothing here: it is doubled or flipped. Any other key needs a line in `OTHER_VALUE`,
+and one that acts only beside another needs a line in `BESIDE`.
+"""
+
+import hashlib
+import json
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ccharts import ChannelChart, UserError, pipeline
+from ccharts.channels import add_noise, simulate_room
+from ccharts.config.compose import GROUPS, compose, option_settings, options
+from ccharts.core.settings import METHOD_GROUPS, TYPED, arguments, flatten, merged
+from ccharts.io.loading import SHARED_KEYS, load_source
+from ccharts.model.recipe import uses_dissimilarity
+
+OTHER_VALUE = {
+    "holdout": 0.25,
+    "k": 7,
+    "data.path": "other.npz",
+    "data.axes": ["sample", "array", "snapshot", "antenna", "subcarrier"],
+    "data.csi_key": "second_csi",
+    "data.positions_key": "second_positions",
+    "data.time_key": "second_time",
+    "data.track_key": "second_track",
+    "data.positions": False,
+    "data.time": False,
+    "data.track": False,
+    "data.positions_unit": "cm",
+    "data.time_unit": "ms",
+    "data.taps": [0, 4],
+    "data.shift": "fftshift",
+    "data.snr_db": 5.0,
+    "data.anchors": "anchors.csv",
+    "data.receivers": "receivers.csv",
+    "data.bandwidth_hz": 1e7,
+    "data.origin": [48.0, 9.0],
+    "data.usual_axes": ["sample", "antenna", "array", "subcarrier"],
+    "data.pauses": 0.5,
+    "data.wave": "plane",
+    "data.clock": "exact",
+    "features.averaging": "moment",
+    "features.domain": "antenna",
+    "features.transform": "real",
+    "features.trust": 0.5,
+    "features.max_taps": 2,
+    "features.components": 4,
+    "features.landmarks": 20,
+    "features.remove_timing_offset": False,
+    "dissimilarity.path": "other.npy",
+    "dissimilarity.averaging": "moment",
+    "dissimilarity.max_taps": 2,
+    "dissimilarity.landmarks": 20,
+    "dissimilarity.neighbours": 5,
+    "dissimilarity.remove_timing_offset": False,
+    "method.optimizer": "lbfgs",
+    "method.tolerance": 0.9,
+    "method.memory_gb": 1e-9,
+    "method.batch_size": 16,
+    "method.window": 1.0,
+    "method.architecture.activations": ["relu"],
+    "method.architecture.decoder_activations": ["relu"],
+    "trainer.precision": "bf16-mixed",
+    "trainer.max_epochs": 2,
+}
+
+BESIDE = {
+    "data.snapshots": {"data.snr_db": 10.0, "data.path": "other.npz"},
+    "data.fresh_noise": {"data.snr_db": 10.0},
+    "data.drop_invalid": {"data.path": "with_a_hole.npz"},
+    "features.remove_timing_offset": {"features.remove_timing_offset": True},
+    "dissimilarity.remove_timing_offset": {"dissimilarity.remove_timing_offset": True},
+    "features.averaging": {"features.averaging": "coherent"},
+    "dissimilarity.averaging": {"dissimilarity.averaging": "coherent"},
+    "dissimilarity.landmarks": {"dissimilarity.neighbours": 5},
+    "data.origin": {"data.positions": "degrees.csv"},
+    "data.mend": {"data.path": "wrapping_clock.npz", "data.time_unit": "us"},
+    "data.usual_axes": {
+        "data.path": "unnamed.npy",
+        "data.usual_axes": ["sample", "array", "antenna", "subcarrier"],
+    },
+    "method.beta": {"method.max_epochs": 6},
+    "method.pca_start": {"method.max_epochs": 20},
+    "method.tolerance": {"method.max_epochs": 4},
+}
+
+SMALL = {
+    "data.path": "room.npz",
+    "data.users": 20,
+    "data.samples": 60,
+    "data.subcarriers": 4,
+    "dissimilarity.path": "distances.npy",
+    "method.max_epochs": 1,
+    "method.architecture.widths": [8],
+    "method.architecture.activations": ["tanh"],
+    "method.architecture.decoder_activations": None,
+    "trainer.progress_bar": False,
+}
+"""What every run here starts from, as far as its options have the key."""
+
+ELSEWHERE = {
+    "tests/cli": ("run_dir", "sweep_dir", "resume", "overwrite", "trainer.progress_bar"),
+    "tests/training": (
+        "trainer.accelerator",
+        "trainer.devices",
+        "trainer.num_nodes",
+        "trainer.checkpoint_seconds",
+    ),
+    "tests/io": ("data.offsets", "data.spec", "data.file", "data.url", "data.sha256"),
+    "tests/methods": ("method.memory_gb",),
+}
+"""Keys that act on files, processes, memory or downloads, and where that is tested."""
+
+SLOW_OPTIONS = ("raytraced", "uma_los", "uma_nlos")
+"""Simulators that take an extra, and seconds for each run. tests/channels has their tests."""
+
+
+def cases():
+    yield from (("method", "siamese", key) for key in compose("train") if key not in (*GROUPS, TYPED))
+    yield from (("method", "siamese", f"data.{key}") for key in SHARED_KEYS)
+    yield from (
+        ("method", "siamese", f"trainer.{key}") for key in arguments(option_settings("trainer", "cpu"))
+    )
+    for group in ("data", *METHOD_GROUPS):
+        for name in options(group):
+            keys = (
+                flatten(arguments(option_settings(group, name)))
+                if name not in ("auto", *SLOW_OPTIONS)
+                else {}
+            )
+            yield from (
+                (group, name, f"{group}.{key}") for key in keys if group != "data" or key not in SHARED_KEYS
+            )
+
+
+CASES = [case for case in cases() if not any(case[2] in keys for keys in ELSEWHERE.values())]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    room = simulate_room(samples=60, walks=2, arrays=2, subcarriers=8)
+    csi = add_noise(room, 10, 2, 0).csi
+    labels = {"positions": room.positions, "time": room.time, "track": room.track}
+    second = {f"second_{name}": values[::-1] for name, values in (labels | {"csi": csi}).items()}
+    axes = ["sample", "snapshot", "array", "antenna", "subcarrier"]
+    np.savez(folder / "room.npz", csi=csi, axes=axes, **labels, **second)
+    np.savez(folder / "other.npz", csi=room.csi[:, 0], **labels)
+    holed = room.csi[:, 0].copy()
+    holed[7] = 0
+    np.savez(folder / "with_a_hole.npz", csi=holed, **labels)
+    np.savez(folder / "wrapping_clock.npz", csi=room.csi[:, 0], time=np.arange(-30, 30) * 10**5 % 2**32)
+    np.save(folder / "unnamed.npy", room.csi[:, 0])
+    np.savetxt(
+        folder / "degrees.csv",
+        room.positions[:, :2] * 1e-5 + (48, 9),
+        delimiter=",",
+        header="latitude,longitude",
+        comments="",
+    )
+    (folder / "receivers.csv").write_text("x,y\n0,0\n9,9\n")
+    distances = np.linalg.norm(room.positions[:, None] - room.positions, axis=2)
+    np.save(folder / "distances.npy", distances)
+    np.save(folder / "other.npy", np.sqrt(distances))
+    (folder / "anchors.csv").write_text("index,x,y\n0,0,0\n25,10,0\n50,0,10\n")
+    return folder
+
+
+def configured(group, name, values):
+    """The settings of a small run with the option `name`, and with the dotted keys of `values`."""
+    chosen = {"data": "file", "features": "beam_delay", "dissimilarity": "euclidean", "method": "pca"}
+    chosen |= {"method": "sammon"} if group == "dissimilarity" else {}
+    config = compose("train") | {
+        part: option_settings(part, option) for part, option in (chosen | {group: name}).items()
+    }
+    config["dissimilarity"] = config["dissimilarity"] if uses_dissimilarity(config["method"]) else None
+    known = flatten(config)
+    for key, value in ({key: value for key, value in SMALL.items() if key in known} | values).items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        config = merged(config, value)
+    return config
+
+
+@cache
+def outcome(settings, trains):
+    config = json.loads(settings)
+    if not trains:
+        data = load_source(config["data"], config["seed"]).data
+        # What the data says of itself is not an effect.
+        parts = [
+            getattr(data, field.name) for field in fields(data) if field.name not in ("notes", "reading")
+        ]
+    else:
+        try:
+            plan = pipeline.plan_run(config)
+        except UserError as error:
+            assert "drop_invalid" in str(error)
+            return "refused"
+        pipeline.train(plan, pipeline.make_trainer(plan))
+        result = pipeline.finish(plan)
+        parts = [result.chart, config["k"] and result.metrics["k"]]
+    text = [part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts]
+    return hashlib.sha256(b"|".join(text)).hexdigest()
+
+
+def another(key, value):
+    if key in OTHER_VALUE:
+        return OTHER_VALUE[key]
+    if isinstance(value, list):
+        return [another(key, item) for item in value]
+    assert isinstance(value, int | float), f"add a second value for {key} to OTHER_VALUE"
+    if isinstance(value, bool):
+        return not value
+    return (2 * value or 1) if isinstance(value, int) else (value / 2 or 0.5)
+
+
+@pytest.mark.parametrize(("group", "name", "key"), CASES, ids=[f"{name}:{key}" for _, name, key in CASES])
+def test_the_key_changes_the_outcome(group, name, key, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    beside = BESIDE.get(f"{name}:{key}", BESIDE.get(key, {}))
+    first = configured(group, name, beside)
+    second = configured(group, name, beside | {key: another(key, flatten(first)[key])})
+    try:
+        pipeline.check_settings(second | {TYPED: [key]})
+    except UserError as error:
+        assert f"{key} has no effect" in str(error)
+    else:
+        assert outcome(json.dumps(first), group != "data") != outcome(json.dumps(second), group != "data")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "train method=sammon data.fresh_noise=true",
+        "train method=pca trainer.precision=bf16-mixed",
+        "train dissimilarity=euclidean dissimilarity.landmarks=4096",
+        "train data.path=other.npz data.snapshots=10",
+        "train data.path=room.npz data.snr_db=5 data.snapshots=10",
+        "train data.path=room.npz data.positions=false k=5",
+        "simulate out=new.npz data.snr_db=null data.snapshots=3",
+        "train method.architecture.decoder_activations=[relu,relu,relu]",
+        "simulate out=new.npz data.fresh_noise=true",
+        "predict model=. out=new.npy data.path=room.npz data.anchors=anchors.csv",
+    ],
+)
+def test_a_key_that_could_do_nothing_is_refused(arguments, cli, folder):
+    for file in folder.iterdir():
+        Path(file.name).write_bytes(file.read_bytes())
+    cli(*arguments.split(), fails=f"{arguments.split()[-1].partition('=')[0]} has no effect")
+
+
+def test_python_refuses_them_too():
+    with pytest.raises(UserError, match="no effect"):
+        ChannelChart(settings={"trainer.checkpoint_seconds": 1})
