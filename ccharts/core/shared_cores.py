@@ -19,10 +19,15 @@ from threadpoolctl import ThreadpoolController
 
 from ccharts.core.cpu_limit import usable_cores
 
-WATCH_SECONDS = 0.25
+WATCH_SECONDS = 0.2
+FIRST_REST_SECONDS = 0.5
+LONGEST_REST_SECONDS = 8.0
 
 CROWDED = 0.2
-"""The cores count as busy if our threads together wait for one during this share of the time."""
+"""The cores count as busy if one of our threads waits for one during this share of the time.
+
+Three threads on two cores each wait for a third of it.
+"""
 
 _in_force = threading.Lock()
 
@@ -65,11 +70,15 @@ def _spin_only_on_idle_cores(runtimes: list[ctypes.CDLL]) -> Iterator[None]:
     done = threading.Event()
 
     def watch() -> None:
+        # Sleeping threads also queue whenever they wake, so only spinning again shows if the cores are free.
+        rest = FIRST_REST_SECONDS
         while not done.is_set():
             if _is_crowded(done):
                 with no_spinning(runtimes):
-                    while _is_crowded(done) and not done.is_set():
-                        pass
+                    done.wait(rest)
+                rest = min(2 * rest, LONGEST_REST_SECONDS)
+            else:
+                rest = FIRST_REST_SECONDS
 
     watcher = threading.Thread(target=watch, name="ccharts-share-cores", daemon=True)
     watcher.start()
@@ -112,16 +121,19 @@ def no_spinning(runtimes: list[ctypes.CDLL]) -> Iterator[None]:
 def _is_crowded(done: threading.Event) -> bool:
     """Watch the cores for a moment. Where the kernel keeps no count, the cautious answer is yes."""
     before, started = _seconds_waited(), time.monotonic()
+    if not any(before.values()):
+        return True
     done.wait(WATCH_SECONDS)
-    waited = sum(wait - before[thread] for thread, wait in _seconds_waited().items() if thread in before)
-    return not any(before.values()) or waited > CROWDED * (time.monotonic() - started)
+    waits = [wait - before[thread] for thread, wait in _seconds_waited().items() if thread in before]
+    return max(waits, default=0) > CROWDED * (time.monotonic() - started)
 
 
 def _seconds_waited() -> dict[str, float]:
-    """How long each of our threads has been ready to run and had no core, as Linux counts it."""
+    """How long each other thread of ours has been ready to run and had no core, as Linux counts it."""
     seconds = {}
     with suppress(OSError):
         for thread in Path("/proc/self/task").iterdir():
             with suppress(OSError):  # It has just ended.
                 seconds[thread.name] = int((thread / "schedstat").read_bytes().split()[1]) / 1e9
+    seconds.pop(str(threading.get_native_id()), None)
     return seconds

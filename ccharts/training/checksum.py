@@ -45,7 +45,7 @@ def data_checksum(data: CsiData, anchors: Anchors | None, config: Settings) -> C
 def changed_part(before: Mapping[str, Any], now: Checksum) -> str | None:
     """The name of the first thing in which two checksums differ by more than rounding."""
     for name in {**now, **before}:
-        if name == "CSI" and np.shape(before.get(name)) == (PROJECTIONS,):
+        if name == "CSI" and np.shape(before.get(name, ())) == (PROJECTIONS,):
             same = np.allclose(before[name], now[name], rtol=0, atol=ROUNDING)
         else:
             same = before.get(name) == now.get(name)
