@@ -4,10 +4,12 @@ from typing import Self
 
 from torch import Tensor
 
+from ccharts.core.precision import sum_dtype
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import ROUNDING
 from ccharts.features.base import Features
+from ccharts.features.missing.shared_links import SharedLinks
 from ccharts.features.signal.directions import Directions
 from ccharts.features.signal.real_arithmetic import power
 from ccharts.features.signal.timing import TimingChoice
@@ -34,18 +36,24 @@ class PhaseInsensitive(Dissimilarity):
     ) -> None:
         super().__init__(fuse_time, neighbours, landmarks)
         self.directions = Directions("dissimilarity", whitening, remove_timing_offset)
+        self.links = SharedLinks()
 
     def fit(self, dataset: CsiDataset, features: Features) -> Self:
-        self.directions.fit(dataset, features.gain)
+        self.directions.fit(features.mended(dataset), features.gain)
+        self.links.fit(dataset, lambda csi: self.describe(csi, features), _squared)
         return self
 
     def describe(self, csi: Tensor, features: Features) -> Tensor:
-        return self.directions(csi * features.gain)
+        return self.directions(features.prepared(csi))
 
     def between(self, first: Tensor, second: Tensor) -> Tensor:
-        first, second = first.double(), second.double()
-        # The norms are 1 but for rounding, and 0 for an array that received nothing.
-        squared = (1 - ROUNDING) * (power(first).sum((1, 2))[:, None] + power(second).sum((1, 2)))
-        for one, other in zip(first.unbind(1), second.unbind(1), strict=True):
-            squared.sub_(squared_overlaps(one, other).sqrt_(), alpha=2)
+        first, second = (side.to(sum_dtype(side.device)) for side in (first, second))
+        squared = self.links(first, second, _squared, unrelated=2.0)
         return squared.float().clamp_min_(0).div_(first.shape[1]).sqrt_()
+
+
+def _squared(first: Tensor, second: Tensor) -> Tensor:
+    """One array's [R, entry, 2] and [C, entry, 2] → [R, C]."""
+    # The norms are 1 but for rounding, and 0 for an array that received nothing.
+    norms = ((1 - ROUNDING) * power(side).sum(1) for side in (first, second))
+    return squared_overlaps(first, second).sqrt_().mul_(-2).add_(next(norms)[:, None]).add_(next(norms))

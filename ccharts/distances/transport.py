@@ -10,6 +10,8 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
 from ccharts.distances.euclidean import euclidean_distances
 from ccharts.features.base import Features, typical_gain
+from ccharts.features.missing.base import heard_links
+from ccharts.features.missing.links import LinkFilling
 from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, sharpen
 from ccharts.features.signal.ranging import Ranging
 
@@ -58,23 +60,31 @@ class Transport(Dissimilarity):
         self.quantiles = quantiles
         self.beamformer = Beamformer(oversampling, averaging, "dissimilarity")
         self.ranging = Ranging()
+        self.links = LinkFilling()
         self.register_buffer("gain", torch.ones(()))
 
     def fit(self, dataset: CsiDataset, features: Features) -> Self:
         self.gain = typical_gain(dataset)
+        dataset = features.mended(dataset)
         self.beamformer.fit(dataset, self.gain)
         probe = dataset.spread(SPECTRUM_SAMPLES)
         levels = dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
         self.ranging.fit(levels, self.beamformer.multipath)
+        self.links.fit(dataset, self._links)
         return self
 
     def describe(self, csi: Tensor, features: Features) -> Tensor:
+        csi = features.entries(csi)
+        return self.links(self._links(csi), heard_links(csi)).flatten(1)
+
+    def _links(self, csi: Tensor) -> Tensor:
+        """[batch, array, entry]."""
         spectrum = self.beamformer(csi * self.gain)
         weights = sharpen(spectrum, self.sharpness)
         marginals = [marginal for marginal in (weights.sum(-1), weights.sum(-2)) if marginal.shape[-1] > 1]
         angles = [sine_quantiles(marginal, self.quantiles) / self.quantiles**0.5 for marginal in marginals]
         log_range = self.ranging(self.beamformer.level(spectrum)).log()
-        return torch.cat([*angles, log_range[..., None]], -1).flatten(1)
+        return torch.cat([*angles, log_range[..., None]], -1)
 
     def between(self, first: Tensor, second: Tensor) -> Tensor:
         return euclidean_distances(first, second)

@@ -10,6 +10,8 @@ from torch.nn.functional import pad
 from ccharts.core.errors import check_flag, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.features.missing.base import finite_entries, heard_links
+from ccharts.features.missing.links import BLOCK_ROWS, LinkFilling, described_links
 from ccharts.features.signal.delay_taps import DelayTaps
 from ccharts.features.signal.projection import Projection
 from ccharts.features.signal.real_arithmetic import TINY, dft_matrix, multiply, power, real_form
@@ -18,7 +20,9 @@ from ccharts.features.signal.timing import TimingChoice
 OVERSAMPLING = 2
 
 DELAY_BINS = 64
-"""More taps than this are pooled, so that a wide band does not make every place look unlike the next."""
+"""More taps than this are pooled, so that a wide band does not make every place look unlike the next.
+
+Tuned on simulated walks."""
 
 
 class BeamDelay(Features):
@@ -36,6 +40,8 @@ class BeamDelay(Features):
         components: the length of the feature vector; 0 for no projection.
     """
 
+    fills_gaps = True
+
     to_beams: Tensor
 
     def __init__(
@@ -52,30 +58,42 @@ class BeamDelay(Features):
         self.power_exponent = power_exponent
         self.beams = beams
         self.taps = DelayTaps("features", max_taps, remove_timing_offset)
+        self.links = LinkFilling()
         self.projection = Projection(components)
         self.register_buffer("to_beams", torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
+        blocks = dataset.blocks(dataset.spread(FIT_SAMPLES))
+        steer = self.beams and any(finite_entries(csi)[..., 1].any() for csi in blocks)
+        dataset = self.mended(dataset)
         self.taps.fit(dataset, self.gain)
         shape = dataset.shape
         self.to_beams = torch.empty(0, device=dataset.device)
-        if self.beams and any(csi[..., 1].any() for csi in dataset.blocks(dataset.spread(FIT_SAMPLES))):
+        if steer:
             sides = (shape.rows, shape.antennas // shape.rows)
             dft = torch.kron(*(dft_matrix(side, OVERSAMPLING if side > 1 else 1) for side in sides))
             self.to_beams = real_form(dft).to(dataset.device)
-        self.projection.fit(dataset, lambda csi: self._magnitudes(csi * self.gain))
+
+        def describe(csi: Tensor) -> Tensor:
+            return self._magnitudes(csi * self.gain)
+
+        index = dataset.spread(self.projection.samples_for(dataset.map(describe, torch.arange(1)).numel()))
+        links, heard = described_links(dataset, describe, index)
+        self.links.fit_described(dataset, index, links, heard)
+        blocks = map(self.links, links.split(BLOCK_ROWS), heard.split(BLOCK_ROWS))
+        self.projection.fit_vectors(torch.cat(list(blocks)).flatten(1))
         return self
 
     def extract(self, csi: Tensor) -> Tensor:
-        return self.projection(self._magnitudes(csi))
+        return self.projection(self.links(self._magnitudes(csi), heard_links(csi)).flatten(1))
 
     def _magnitudes(self, csi: Tensor) -> Tensor:
-        """[batch, array · delay bin · beam]."""
+        """[batch, array, delay bin · beam]."""
         taps = self.taps(csi).transpose(3, 4)
         squared = power(multiply(taps, self.to_beams) if self.to_beams.numel() else taps).mean(1)
         pool = math.ceil(squared.shape[2] / DELAY_BINS)
         if pool > 1:
             squared = pad(squared, (0, 0, 0, -squared.shape[2] % pool)).unflatten(2, (-1, pool)).sum(3)
         energy = squared.sum((2, 3), keepdim=True).clamp_min(TINY)
-        return (squared.sqrt() * energy ** ((self.power_exponent - 1) / 2)).flatten(1)
+        return (squared.sqrt() * energy ** ((self.power_exponent - 1) / 2)).flatten(2)

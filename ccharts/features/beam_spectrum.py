@@ -8,6 +8,8 @@ from torch import Tensor
 from ccharts.core.errors import check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
+from ccharts.features.missing.base import heard_links
+from ccharts.features.missing.links import LinkFilling
 from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, sharpen
 from ccharts.features.signal.ranging import StandardScore
 
@@ -25,6 +27,8 @@ class BeamSpectrum(Features):
         power_weight: how far one standard deviation of the level moves the features; 0 discards the power.
     """
 
+    fills_gaps = True
+
     def __init__(
         self,
         averaging: str = "auto",
@@ -39,18 +43,25 @@ class BeamSpectrum(Features):
         self.power_weight = float(power_weight)
         self.beamformer = Beamformer(oversampling, averaging)
         self.score = StandardScore()
+        self.links = LinkFilling()
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
+        dataset = self.mended(dataset)
         self.beamformer.fit(dataset, self.gain)
         probe = dataset.spread(SPECTRUM_SAMPLES)
         self.score.fit(
             dataset.map(lambda csi: self.beamformer.level(self.beamformer(csi * self.gain)), probe)
         )
+        self.links.fit(dataset, lambda csi: self._describe(csi * self.gain))
         return self
 
     def extract(self, csi: Tensor) -> Tensor:
+        return self.links(self._describe(csi), heard_links(csi)).flatten(1)
+
+    def _describe(self, csi: Tensor) -> Tensor:
+        """[batch, array, beam + 1]."""
         spectrum = self.beamformer(csi)
         level = self.score(self.beamformer.level(spectrum))
         shape = sharpen(spectrum, self.sharpness).sqrt().flatten(2)
-        return torch.cat([shape, self.power_weight * level[..., None]], -1).flatten(1)
+        return torch.cat([shape, self.power_weight * level[..., None]], -1)

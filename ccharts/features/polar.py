@@ -8,13 +8,17 @@ from torch import Tensor
 from ccharts.core.errors import UserError, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
+from ccharts.features.missing.base import heard_links
+from ccharts.features.missing.links import LinkFilling
 from ccharts.features.signal.beamformer import SPECTRUM_SAMPLES, Beamformer, beam_sines, sharpen
 from ccharts.features.signal.mean_delay import MeanDelay, lag_correlations
 from ccharts.features.signal.ranging import Ranging
 from ccharts.features.signal.real_arithmetic import phase
 
 SECOND_AXIS = 0.25
-"""An axis of the array is a direction of the chart if the data fill this share of the other axis's beams."""
+"""An axis of the array is a direction of the chart if the data fill this share of the other axis's beams.
+
+Tuned on simulated cells."""
 
 
 def sine_moments(beams: int) -> Tensor:
@@ -46,8 +50,11 @@ class Polar(Features):
         averaging: over the snapshots: `coherent`, `moment`, or `auto` for coherent if the phase is stable.
         oversampling: beams per antenna, along each axis.
         sharpness: exponent on the spectrum; higher follows the strongest path more.
-        trust: share of the variance in power that is due to distance, 0 to 1. Judged from the data if None.
+        trust: share of the variance in power that is due to distance, 0 to 1. Judged from the data if None,
+            which also lets a time of flight give the range in place of the power.
     """
+
+    fills_gaps = True
 
     row_moments: Tensor
     column_moments: Tensor
@@ -71,17 +78,21 @@ class Polar(Features):
         self.beamformer = Beamformer(oversampling, averaging)
         self.delay = MeanDelay()
         self.ranging = Ranging()
+        self.links = LinkFilling()
         for name in ("row_moments", "column_moments", "wide_axes"):
             self.register_buffer(name, torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
+        dataset = self.mended(dataset)
         self.beamformer.fit(dataset, self.gain)
         grid, probe = self.beamformer.grid, dataset.spread(SPECTRUM_SAMPLES)
         self.row_moments, self.column_moments = (sine_moments(beams).to(dataset.device) for beams in grid)
 
         level, sines = dataset.map(self._survey, probe).tensor_split([1], dim=-1)
-        beams_filled = sines.std(0, correction=0) * sines.new_tensor(grid)
+        sines = sines.where(level.isfinite(), torch.nan)
+        spread = (sines - sines.nanmean(0)).square().nanmean(0).sqrt().nan_to_num(0)
+        beams_filled = spread * sines.new_tensor(grid)
         self.wide_axes = (beams_filled >= SECOND_AXIS * beams_filled.amax(-1, keepdim=True)).float()
 
         delay = None
@@ -89,15 +100,20 @@ class Polar(Features):
             self.delay.fit(dataset.map(lambda csi: lag_correlations(self._averaged(csi)), probe))
             delay = dataset.map(lambda csi: self.delay(self._averaged(csi)), probe)
         self.ranging.fit(level[..., 0], self.beamformer.multipath, delay, self.trust)
+        self.links.fit(dataset, lambda csi: self._points(csi * self.gain))
         return self
 
     def extract(self, csi: Tensor) -> Tensor:
+        return self.links(self._points(csi), heard_links(csi)).flatten(1)
+
+    def _points(self, csi: Tensor) -> Tensor:
+        """[batch, array, 3]."""
         csi = self.beamformer.average(csi)
         spectrum = self.beamformer(csi)
         v, u = (self._sines(spectrum) * self.wide_axes).unbind(-1)
         direction = torch.stack([(1 - u.square() - v.square()).clamp_min(0).sqrt(), u, v], -1)
         delay = self.delay(csi) if csi.shape[4] > 1 else None
-        return (self.ranging(self.beamformer.level(spectrum), delay)[..., None] * direction).flatten(1)
+        return self.ranging(self.beamformer.level(spectrum), delay)[..., None] * direction
 
     def _sines(self, spectrum: Tensor) -> Tensor:
         """[batch, array, 2]: v and u."""

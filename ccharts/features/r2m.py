@@ -10,6 +10,8 @@ from torch import Tensor
 from ccharts.core.errors import check_choice, check_number
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import Features
+from ccharts.features.missing.base import heard_links
+from ccharts.features.missing.links import LinkFilling
 from ccharts.features.signal.beamformer import Beamformer
 from ccharts.features.signal.real_arithmetic import TINY, dft_matrix, multiply, power, real_form
 
@@ -35,6 +37,8 @@ class R2M(Features):
         transform: `complex`, `real`, `imaginary`, `angle` or `absolute`, applied to each entry.
     """
 
+    fills_gaps = True
+
     beams: Tensor
 
     def __init__(
@@ -56,10 +60,12 @@ class R2M(Features):
         self.transform = transform
         self.one_vector = False
         self.arrays = 1
+        self.links = LinkFilling()
         self.register_buffer("beams", torch.empty(0))
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
+        dataset = self.mended(dataset)
         shape = dataset.shape
         self.arrays = shape.arrays
         if self.averaging == "auto":
@@ -67,6 +73,7 @@ class R2M(Features):
         self.one_vector = self.coherent and shape.arrays == shape.subcarriers == 1
         dft = torch.kron(dft_matrix(shape.rows), dft_matrix(shape.antennas // shape.rows))
         self.beams = real_form(dft).to(dataset.device)
+        self.links.fit(dataset, lambda csi: self._moments(csi * self.gain))
         return self
 
     def get_extra_state(self) -> dict[str, Any]:
@@ -90,12 +97,17 @@ class R2M(Features):
         if not self.rank_one:
             return self(csi)
         with torch.autocast(csi.device.type, enabled=False):
-            return self._factor(csi * self.gain)
+            return self._factor(self.prepared(csi))
 
     def extract(self, csi: Tensor) -> Tensor:
         if self.rank_one:
             factor = self._factor(csi)
             return (factor[:, :, None] * factor[:, None, :]).flatten(1)
+        moments = self._moments(csi)
+        return (self.links(moments, heard_links(csi)) if self.arrays > 1 else moments).flatten(1)
+
+    def _moments(self, csi: Tensor) -> Tensor:
+        """[batch, array, entry]."""
         vectors = self._vectors(csi)
         # Unit energy first: the moment's norm holds fourth powers, which would leave float32.
         energy = power(vectors).sum(-1).mean(-1)[..., None, None]
@@ -106,7 +118,7 @@ class R2M(Features):
         imaginary = cross - cross.transpose(-1, -2)
         norm = (real.square() + imaginary.square()).sum((-1, -2), keepdim=True).sqrt()
         scale = self._scaled_norm(norm * energy, csi.shape[3]) / norm.clamp_min(TINY)
-        return TRANSFORMS[self.transform](real * scale, imaginary * scale).flatten(1)
+        return TRANSFORMS[self.transform](real * scale, imaginary * scale).flatten(2)
 
     def _vectors(self, csi: Tensor) -> Tensor:
         """The h whose outer products are averaged: [batch, array, vector, antenna or beam, 2]."""

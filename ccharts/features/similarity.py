@@ -16,7 +16,7 @@ from ccharts.features.signal.unit_vectors import squared_overlaps
 
 LANDMARKS_PER_STEP = 10
 """A random walk covers an area in proportion to its steps, so steps in proportion to the landmarks cover a
-fixed share of the scene."""
+fixed share of the scene. Tuned on one measured ceiling of antennas."""
 
 STORED_ENTRIES = 2**22
 
@@ -36,6 +36,8 @@ class Similarity(Features):
         remove_timing_offset: shift each sample to a common delay first; `auto` does if the data needs it.
         components: the length of a code.
     """
+
+    fills_gaps = True
 
     stored: Tensor
     codes: Tensor
@@ -61,6 +63,7 @@ class Similarity(Features):
 
     def fit(self, dataset: CsiDataset) -> Self:
         super().fit(dataset)
+        dataset = self.mended(dataset)
         self.directions.fit(dataset, self.gain)
 
         def directions(csi: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """Whether the antennas act as a regular array, and in how many rows, judged from the CSI alone.
 
 On a regular array a wave advances by the same phase from each antenna to the next, whatever its direction.
+The thresholds here were tuned on simulated lines, planes, rings and panels, and on measured distributed antennas.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
+from ccharts.features.missing.base import finite_entries
 
 PROBE_SAMPLES = 512
 
@@ -31,8 +33,6 @@ RIVAL = 0.3
 ROW_BREAK = 0.6
 """The step from the end of one row to the start of the next agrees at most this well, relative to others."""
 
-TINY = 1e-200
-
 
 class ArrayLayout(NamedTuple):
     """antenna = row · columns + column.
@@ -53,8 +53,11 @@ class ArrayLayout(NamedTuple):
 
 
 def phase_steps(csi: Tensor, stride: int) -> Tensor:
-    """Σ h[m + stride] h[m]* over snapshots and subcarriers: complex128 [batch, array, antenna − stride]."""
-    values = torch.view_as_complex(csi.double())
+    """Σ h[m + stride] h[m]* over snapshots and subcarriers: complex128 [batch, array, antenna − stride].
+
+    The result is on the CPU, as not every device has double precision.
+    """
+    values = torch.view_as_complex(finite_entries(csi).cpu().double())
     return (values[:, :, :, stride:] * values[:, :, :, :-stride].conj()).sum((1, 4))
 
 
@@ -65,8 +68,8 @@ def strong_links(dataset: CsiDataset, stride: int = 1) -> list[Tensor]:
         dataset.map(lambda csi: phase_steps(csi, stride), dataset.spread(PROBE_SAMPLES)).cpu().unbind(1)
     ):
         strength = steps.abs().sum(1)
-        strong = strength >= strength.median()
-        links.append(steps[strong] / strength[strong].clamp_min(TINY)[:, None])
+        strong = strength >= strength[strength > 0].median()
+        links.append(steps[strong] / strength[strong][:, None])
     return links
 
 
@@ -131,6 +134,8 @@ def calibrated_regularity(steps: Tensor) -> float:
 
 def phase_offsets(steps: Tensor) -> Tensor:
     """[antenna] radians. A ramp across them only turns all directions; it puts end-fire where no one is."""
+    if not len(steps):
+        return torch.zeros(steps.shape[1] + 1, dtype=torch.float64)
     errors, _ = step_errors(steps)
     directions = (steps * errors.conj()).sum(1).angle().sort().values
     strays = len(directions) // 100 + 1
@@ -151,7 +156,7 @@ def find_layout(dataset: CsiDataset) -> ArrayLayout:
     if antennas > 2 * columns:
         plain = min(plain, regularity(torch.cat(strong_links(dataset, stride=columns))))
     if not planar and antennas > 2 and plain < 0.5:
-        calibrated = min(calibrated_regularity(array) for array in arrays)
+        calibrated = min((calibrated_regularity(array) for array in arrays if len(array)), default=0.0)
         if calibrated >= max(CALIBRATED, 2 * plain):
             return ArrayLayout(
                 1, antennas, calibrated, torch.stack([phase_offsets(array) for array in arrays])

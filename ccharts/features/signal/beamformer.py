@@ -9,13 +9,13 @@ from ccharts.core.errors import check_choice, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.signal.array_layout import PROBE_SAMPLES, find_layout
-from ccharts.features.signal.real_arithmetic import TINY, multiply, power, real_form
+from ccharts.features.signal.real_arithmetic import TINY, multiply, power, real_form, rotate
 
 SPECTRUM_SAMPLES = 2048
 """Statistics of the beam spectra come from at most this many samples."""
 
 STABLE_SHARE = 0.8
-"""Snapshots are averaged coherently if that keeps at least this share of the signal."""
+"""Snapshots are averaged coherently if that keeps at least this share of the signal. Tuned on simulated cells."""
 
 
 def beam_sines(beams: int) -> Tensor:
@@ -50,8 +50,11 @@ def noise_and_multipath(total: Tensor, strongest: Tensor) -> tuple[Tensor, Tenso
     """
     total = total.where(total > 0, torch.nan)
     points = torch.stack([total, total - strongest])
-    weak = points.where(total <= total.nanquantile(0.25, 0), torch.nan).nanmedian(1).values
-    strong = points.where(total >= total.nanquantile(0.75, 0), torch.nan).nanmedian(1).values
+    # On the CPU, since CUDA has no deterministic median along an axis.
+    weak, strong = (
+        points.where(quarter, torch.nan).cpu().nanmedian(1).values.to(total.device)
+        for quarter in (total <= total.nanquantile(0.25, 0), total >= total.nanquantile(0.75, 0))
+    )
     share = ((strong[1] - weak[1]) / (strong[0] - weak[0])).nan_to_num(0).clamp(0, 0.99)
     return ((weak[1] - share * weak[0]) / (1 - share)).nan_to_num(0).clamp_min(0), share
 
@@ -136,9 +139,7 @@ class Beamformer(FittedModule):
 
     def _spectrum(self, csi: Tensor) -> Tensor:
         if self.offsets.numel():
-            x, y = csi.unbind(-1)
-            cosine, sine = self.offsets.cos()[..., None], self.offsets.sin()[..., None]
-            csi = torch.stack([x * cosine + y * sine, y * cosine - x * sine], -1)
+            csi = rotate(csi, -self.offsets[..., None])
         rows = self.row_steering.shape[0] // 2
         beams = multiply(csi.transpose(3, 4).unflatten(4, (rows, csi.shape[3] // rows)), self.column_steering)
         if rows == 1:

@@ -9,6 +9,7 @@ from torch import Tensor
 from ccharts.core.errors import UserError, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
+from ccharts.features.missing.votes import LostVotes
 from ccharts.features.signal.real_arithmetic import TINY, multiply, power
 from ccharts.features.signal.timing import (
     PROBES,
@@ -50,6 +51,7 @@ class DelayTaps(FittedModule):
         self.max_taps = max_taps
         self.remove_timing_offset = remove_timing_offset
         self.alignment: TimingAlignment | None = None
+        self.lost_votes = LostVotes()
         self.register_buffer("delays", torch.empty(0, dtype=torch.int64))
         self.register_buffer("to_taps", torch.empty(0))
 
@@ -61,6 +63,7 @@ class DelayTaps(FittedModule):
             owner = "arrays" if offsets == "per_array" else "samples"
             logger.info("The %s have timing offsets, which the %s will ignore.", owner, self.group)
         self._align(offsets, subcarriers, dataset.device)
+        self.lost_votes.fit(dataset, gain, self.alignment)
 
         def delay_profile(csi: Tensor) -> Tensor:
             taps = torch.fft.ifft(torch.view_as_complex(self._aligned(csi * gain)), norm="ortho")
@@ -86,7 +89,9 @@ class DelayTaps(FittedModule):
         self.alignment = TimingAlignment(subcarriers, offsets == "per_array").to(device) if offsets else None
 
     def _aligned(self, csi: Tensor) -> Tensor:
-        return csi if self.alignment is None else self.alignment(csi)
+        return (
+            csi if self.alignment is None else self.alignment.shift(csi, self.lost_votes(csi, self.alignment))
+        )
 
     def forward(self, csi: Tensor) -> Tensor:
         """[batch, snapshot, array, antenna, subcarrier, 2] → the same with taps in place of subcarriers."""

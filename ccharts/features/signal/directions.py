@@ -53,16 +53,18 @@ class Directions(FittedModule):
         if not self.whitening:
             return self
         size = dataset.shape.antennas
-        moment = torch.zeros(dataset.shape.arrays, size, size, dtype=torch.complex128, device=dataset.device)
+        moment = torch.zeros(dataset.shape.arrays, size, size, dtype=torch.complex128)
         for csi in dataset.blocks(dataset.spread(FIT_SAMPLES)):
             unit = torch.view_as_complex(normalise(self._vectors(csi * gain))).unflatten(2, (-1, size))
-            moment += torch.einsum("batm,batn->amn", unit.conj(), unit)
+            moment += torch.einsum("batm,batn->amn", unit.conj(), unit).cpu()
         powers = moment.diagonal(dim1=1, dim2=2).real
         scale = (powers + LOADING * powers.mean(1, keepdim=True)).clamp_min(TINY).rsqrt()
         values, vectors = torch.linalg.eigh(moment * scale[:, :, None] * scale[:, None, :])
         root = (vectors * (values + LOADING)[:, None, :] ** (-self.whitening / 2)) @ vectors.mH
         relative = scale / scale.amax(1, keepdim=True)
-        self.whiten = torch.stack([real_form(matrix) for matrix in relative[:, :, None] * root])
+        self.whiten = torch.stack([real_form(matrix) for matrix in relative[:, :, None] * root]).to(
+            dataset.device
+        )
         return self
 
     def _vectors(self, csi: Tensor) -> Tensor:

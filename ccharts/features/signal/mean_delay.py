@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from ccharts.core.fitted_module import FittedModule
-from ccharts.features.signal.real_arithmetic import TINY, phase
+from ccharts.features.signal.real_arithmetic import phase
 
 UNWRAPPED = 0.7
-"""Phases whose mean resultant is at least this long keep well clear of the wrap."""
+"""Phases whose mean resultant is at least this long keep well clear of the wrap. Tuned on simulated cells."""
 
 
 def subcarrier_correlation(csi: Tensor, lag: int) -> Tensor:
@@ -41,11 +41,12 @@ class MeanDelay(FittedModule):
 
     def fit(self, correlations: Tensor) -> Self:
         """`correlations` are the `lag_correlations` of the data."""
-        correlations = correlations.double()
-        resultants = (correlations / correlations.norm(dim=-1, keepdim=True).clamp_min(TINY)).mean(0)
-        unwrapped = resultants.norm(dim=-1).amin(0) >= UNWRAPPED
+        precise = correlations.cpu().double()
+        # A silent link gives 0 / 0, and is passed over.
+        resultants = (precise / precise.norm(dim=-1, keepdim=True)).nanmean(0)
+        unwrapped = resultants.norm(dim=-1).nan_to_num(1).amin(0) >= UNWRAPPED
         best = max(int(unwrapped.cumprod(0).sum()) - 1, 0)
-        self.lag, self.reference = 2**best, resultants[:, best].float()
+        self.lag, self.reference = 2**best, resultants[:, best].nan_to_num(0).to(correlations)
         return self
 
     def get_extra_state(self) -> int:

@@ -15,6 +15,15 @@ BASIS_SAMPLES = 4096
 POWER_ITERATIONS = 3
 
 
+def principal_directions(centred: Tensor, count: int) -> Tensor:
+    """An orthonormal basis [entry, at most `count`] of the leading subspace of `centred` [sample, entry]."""
+    mixtures = torch.randn(len(centred), min(count, len(centred)), generator=torch.Generator().manual_seed(0))
+    basis = torch.linalg.qr(centred.T @ mixtures.to(centred.device)).Q
+    for _ in range(POWER_ITERATIONS):
+        basis = torch.linalg.qr(centred.T @ (centred @ basis)).Q
+    return basis.contiguous()
+
+
 class Projection(FittedModule):
     """Projects on the leading principal directions, found by subspace iteration from a fixed random start.
 
@@ -35,15 +44,18 @@ class Projection(FittedModule):
         width = dataset.map(vectors_of, torch.arange(1)).shape[1]
         self.basis = torch.empty(0, device=dataset.device)
         if 0 < self.components < width:
-            count = min(max(FIT_ENTRIES // width, 2 * self.components), BASIS_SAMPLES)
-            vectors = dataset.map(vectors_of, dataset.spread(count))
-            vectors -= vectors.mean(0)
-            generator = torch.Generator().manual_seed(0)
-            mixtures = torch.randn(len(vectors), min(self.components, len(vectors)), generator=generator)
-            basis = torch.linalg.qr(vectors.T @ mixtures.to(vectors.device)).Q
-            for _ in range(POWER_ITERATIONS):
-                basis = torch.linalg.qr(vectors.T @ (vectors @ basis)).Q
-            self.basis = basis.contiguous()
+            self.fit_vectors(dataset.map(vectors_of, dataset.spread(self.samples_for(width))))
+        return self
+
+    def samples_for(self, width: int) -> int:
+        """How many vectors of `width` entries the directions should come from."""
+        return min(max(FIT_ENTRIES // width, 2 * self.components, 2), BASIS_SAMPLES)
+
+    def fit_vectors(self, vectors: Tensor) -> Self:
+        """As `fit`, from `vectors` [sample, entry]."""
+        self.basis = vectors.new_empty(0)
+        if 0 < self.components < vectors.shape[1]:
+            self.basis = principal_directions(vectors - vectors.mean(0), self.components)
         return self
 
     def forward(self, vectors: Tensor) -> Tensor:

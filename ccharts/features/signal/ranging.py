@@ -11,7 +11,9 @@ CELL_SPREAD = 0.35
 """Standard deviation of range over mean range for users spread evenly over a sector: 1/√8."""
 
 SHADOWED_TRUST = 0.4
-"""Share of the variance of the level that is put down to distance, where there is multipath."""
+"""Share of the variance of the level that is put down to distance, where there is multipath.
+
+This and the next three were tuned on simulated cells, with the true positions in view."""
 
 CLEAR_TRUST = 0.7
 """The same for a single plane wave. It stays under 1, as antenna patterns and shadowing leave no trace."""
@@ -82,7 +84,7 @@ class Ranging(FittedModule):
             level: [sample, array], ln power; −inf where nothing was received.
             multipath: [array], the share of the signal outside the strongest plane wave.
             delay: [sample, array], in any unit and from any origin.
-            trust: t, from 0 to 1; judged from `multipath` by default.
+            trust: t, from 0 to 1; judged from `multipath` by default. If given, the delay is not used.
         """
         free_space = self.level_score.fit(level).spread / 2
         clear = (1 - multipath / CLEAR_MULTIPATH).clamp(0, 1)
@@ -93,6 +95,7 @@ class Ranging(FittedModule):
             delay = delay.where(heard, torch.nan)
             correlation = (self.level_score(level) * self.delay_score.fit(delay)(delay)).nanmean(0)
             flight = correlation.square() >= (STANDARD_ERRORS**2 / heard.sum(0)).clamp_min(TIME_OF_FLIGHT)
+            flight &= trust is None
             self.delay_slope = (correlation * free_space).clamp(-CELL_SPREAD, CELL_SPREAD).where(flight, 0)
             self.level_slope = self.level_slope.where(~flight, 0)
         return self

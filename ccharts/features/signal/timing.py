@@ -24,6 +24,9 @@ WINDOW = 64
 
 PROBES = 1024
 
+CACHED_ENTRIES = 2**16
+"""A CPU transforms this many numbers at a time, which then stay in its cache."""
+
 HARMFUL_JITTER = 0.35
 """Taps. Samples from one place that differ by more than this no longer look alike. Tuned on simulated walks."""
 
@@ -63,14 +66,11 @@ class TimingAlignment(nn.Module):
 
     def slope(self, csi: Tensor) -> Tensor:
         """The delay [batch, snapshot, array or 1] in `csi`, in radians per subcarrier."""
-        if len(self.subcarrier) <= WINDOW:
-            return self._centre(csi)
-        x, y = csi.unbind(-1)
-        energy = csi.square().flatten(3).sum(3).clamp_min(TINY)
-        real = (x[..., :-1] * x[..., 1:] + y[..., :-1] * y[..., 1:]).sum((3, 4))
-        imaginary = (y[..., :-1] * x[..., 1:] - x[..., :-1] * y[..., 1:]).sum((3, 4))
-        coarse = self._vote(torch.stack([real, imaginary], -1) / energy[..., None])
-        return coarse + self._centre(self.shift(csi, coarse))
+        return phase(*self._phasors(csi, self.per_array).unbind(-1))
+
+    def votes(self, csi: Tensor) -> Tensor:
+        """Each array's own slope as a phasor [batch, snapshot, array, 2], the longer the clearer it is."""
+        return self._phasors(csi, per_array=True)
 
     def shift(self, csi: Tensor, slope: Tensor) -> Tensor:
         """`csi` with the delay `slope` [batch, snapshot, array or 1] taken out."""
@@ -80,20 +80,36 @@ class TimingAlignment(nn.Module):
         """[batch, snapshot, array, antenna, subcarrier, 2] → the same, aligned."""
         return self.shift(csi, self.slope(csi))
 
-    def _centre(self, csi: Tensor) -> Tensor:
+    def _phasors(self, csi: Tensor, per_array: bool) -> Tensor:
+        def pooled(phasors: Tensor) -> Tensor:
+            return phasors if per_array else phasors.sum(2, keepdim=True)
+
+        if len(self.subcarrier) <= WINDOW:
+            return pooled(self._centres(csi))
+        x, y = csi.unbind(-1)
+        energy = csi.square().flatten(3).sum(3).clamp_min(TINY)
+        real = (x[..., :-1] * x[..., 1:] + y[..., :-1] * y[..., 1:]).sum((3, 4))
+        imaginary = (y[..., :-1] * x[..., 1:] - x[..., :-1] * y[..., 1:]).sum((3, 4))
+        coarse = phase(*pooled(torch.stack([real, imaginary], -1) / energy[..., None]).unbind(-1))
+        return rotate(pooled(self._centres(self.shift(csi, coarse))), coarse)
+
+    def _centres(self, csi: Tensor) -> Tensor:
         profile = self._profile(csi)
         sharp = (profile / profile.sum(-1, keepdim=True).clamp_min(TINY)).square()
-        return self._vote((sharp / sharp.sum(-1, keepdim=True).clamp_min(TINY)) @ self.phasors)
+        return (sharp / sharp.sum(-1, keepdim=True).clamp_min(TINY)) @ self.phasors
 
     def _profile(self, csi: Tensor) -> Tensor:
         """The power [batch, snapshot, array, half tap] in the window, at any scale."""
         if is_exporting():
             return power(multiply(csi, self.to_delays)).sum(3)
-        taps = torch.fft.ifft(torch.view_as_complex(csi.contiguous()), 2 * csi.shape[4], norm="forward")
-        return torch.view_as_real(taps).square().sum(3).sum(-1)[..., self.half_taps]
+        parts = csi.split(max(CACHED_ENTRIES // math.prod(csi.shape[1:]), 1)) if csi.is_cpu else [csi]
+        return torch.cat([_half_tap_powers(part) for part in parts])[..., self.half_taps]
 
-    def _vote(self, phasors: Tensor) -> Tensor:
-        return phase(*(phasors if self.per_array else phasors.sum(2, keepdim=True)).unbind(-1))
+
+def _half_tap_powers(csi: Tensor) -> Tensor:
+    taps = torch.fft.ifft(torch.view_as_complex(csi.contiguous()), 2 * csi.shape[4], norm="forward")
+    real, imaginary = torch.view_as_real(taps).square().sum(3).unbind(-1)
+    return real + imaginary
 
 
 def _slopes_and_twins(dataset: CsiDataset, gain: Tensor, per_array: bool) -> tuple[Tensor, Tensor, Tensor]:
@@ -124,9 +140,9 @@ def _in_taps(slopes: Tensor, subcarriers: int) -> Tensor:
 
 def timing_jitter(dataset: CsiDataset, gain: Tensor) -> tuple[float, float]:
     """The median difference in delay, in taps: of samples that look alike once aligned, and of any two."""
-    slope, _, twin = _slopes_and_twins(dataset, gain, per_array=False)
+    slope, energy, twin = _slopes_and_twins(dataset, gain, per_array=False)
     difference = _in_taps(slope - slope.T, dataset.shape.subcarriers)
-    return float(difference.gather(1, twin[:, None]).median()), float(difference.median())
+    return _of_twins_and_all(difference, twin, energy)
 
 
 def jitter_between_arrays(dataset: CsiDataset, gain: Tensor) -> tuple[float, float]:
@@ -137,7 +153,14 @@ def jitter_between_arrays(dataset: CsiDataset, gain: Tensor) -> tuple[float, flo
     heard = energy[:, second].minimum(energy[:, first]) > 0
     difference = _in_taps(lag - lag.diagonal(), dataset.shape.subcarriers)
     difference = difference.where(heard & heard.diagonal(), math.nan)
-    return float(difference.gather(0, twin[None]).nanmedian()), float(difference.nanmedian())
+    return _of_twins_and_all(difference.T, twin, energy)
+
+
+def _of_twins_and_all(difference: Tensor, twin: Tensor, energy: Tensor) -> tuple[float, float]:
+    """Medians of `difference` [sample, sample] over the rows with most links, whose twins are surest."""
+    links = (energy > 0).sum(1).float()
+    rows = links >= links.quantile(0.75, interpolation="lower")
+    return float(difference.gather(1, twin[:, None])[rows].nanmedian()), float(difference[rows].nanmedian())
 
 
 def has_timing_offsets(dataset: CsiDataset, gain: Tensor) -> bool:

@@ -1,0 +1,1 @@
+"""What stands in for entries and links that were not observed."""
