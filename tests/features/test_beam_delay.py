@@ -109,12 +109,12 @@ def test_a_stored_state_places_one_sample_as_in_a_batch():
 
 
 @pytest.mark.parametrize("align", [False, True])
-def test_silent_arrays_give_zeros(align):
+def test_an_empty_sample_and_a_dead_array_give_zeros(align):
     csi = complex_normal(6, 1, 2, 3, 4)
-    csi[0], csi[1, :, 0] = 0, 0
+    csi[0], csi[:, :, 0] = 0, 0
     ours = features_of(BeamDelay(remove_timing_offset=align, components=0), csi).reshape(6, 2, -1)
     assert np.isfinite(ours).all()
-    assert ours.any(2).tolist() == [[False, False], [False, True]] + [[True, True]] * 4
+    assert ours.any(2).tolist() == [[False, False]] + [[False, True]] * 5
 
 
 @pytest.mark.parametrize(

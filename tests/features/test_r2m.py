@@ -77,7 +77,7 @@ def test_compact_form_is_the_factor_of_a_rank_one_feature():
 
 def test_an_array_that_received_nothing_gives_zeros():
     csi = random_csi(4, 1, 2, 3, 2)
-    csi[1, :, 0] = 0
+    csi[:, :, 0] = 0
     ours, _ = features_of(csi, sigma=0.5)
     assert np.isfinite(ours).all()
     assert not ours[1, :9].any()

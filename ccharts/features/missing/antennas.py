@@ -18,7 +18,7 @@ NOISE_SHARE = 0.02
 """Of the prior's power. Tuned on ray-traced arrays and on measured distributed antennas."""
 
 ROUNDS = 2
-INVERSION_STEPS = 10
+INVERSION_STEPS = 8
 """Each squares the error, which starts at 1 − `NOISE_SHARE`."""
 
 
@@ -96,7 +96,8 @@ def _solve_loaded(gram: Tensor, right: Tensor) -> Tensor:
     if not is_exporting():
         return torch.linalg.solve_ex(loaded, right / trace).result
     # ONNX has no solver, so Newton's iteration finds the inverse.
-    inverse = 2 * identity - loaded
+    twice = 2 * identity
+    inverse = twice - loaded
     for _ in range(INVERSION_STEPS):
-        inverse = inverse @ (2 * identity - loaded @ inverse)
+        inverse = inverse @ (twice - loaded @ inverse)
     return inverse @ right / trace

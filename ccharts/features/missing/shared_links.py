@@ -63,4 +63,5 @@ class SharedLinks(OptionalState):
         stand_in = unrelated * (shared.clamp_min(0) / (unrelated * count.clamp_min(1))) ** (
             count / (count + DOUBT)
         )
+        stand_in *= rows.amax(1)[:, None].maximum(columns.amax(1))
         return shared + kept + stand_in * (lost.sum() - (rows * lost) @ columns.T).clamp_min(0)

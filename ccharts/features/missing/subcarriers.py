@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import conv1d, pad
 
 from ccharts.features.signal.real_arithmetic import TINY, phase, rotate
 
@@ -46,12 +46,9 @@ def fill_subcarriers(csi: Tensor, observed: Tensor, wanted: Tensor) -> Tensor:
 
 def _sum_of_neighbours(values: Tensor) -> Tensor:
     """[..., subcarrier, part] → the same, weighted by distance⁻³ and without the subcarrier itself."""
-    count = values.shape[-2]
-    padded = pad(values, (0, 0, REACH, REACH))
-    total = torch.zeros_like(values)
-    for step in range(1, REACH + 1):
-        total = (
-            total
-            + (padded.narrow(-2, REACH - step, count) + padded.narrow(-2, REACH + step, count)) / step**3
-        )
-    return total
+    steps = torch.arange(-REACH, REACH + 1, device=values.device).abs()
+    kernel = (steps > 0) / steps.clamp_min(1) ** 3
+    rows = values.mT
+    return (
+        conv1d(rows.reshape(-1, 1, rows.shape[-1]), kernel[None, None], padding=REACH).reshape(rows.shape).mT
+    )

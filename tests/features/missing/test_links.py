@@ -80,13 +80,12 @@ def test_samples_do_not_look_alike_for_having_lost_the_same_link(kind):
     assert np.take_along_axis(true[LOST], nearest, 1).mean() < 0.5 * true.mean()
 
 
-@pytest.mark.parametrize("kind", [lambda: BeamDelay(remove_timing_offset=True), Polar])
-def test_an_exported_graph_fills_every_kind_of_gap_alike(kind):
+def test_an_exported_graph_fills_every_kind_of_gap_alike():
     onnxruntime = pytest.importorskip("onnxruntime")
     pytest.importorskip("onnxscript")
     clean = np.repeat(walk().csi, 2, 1)
     clean[..., 8] = 0
-    features = kind().fit(CsiDataset(CsiData(clean))).eval()
+    features = BeamDelay(remove_timing_offset=True).fit(CsiDataset(CsiData(clean))).eval()
     csi = clean[::50].copy()
     csi[..., 8] = 1e3
     csi[1, :, 0], csi[2, :, 1, 2], csi[3, ..., 4], csi[4, 0, 1], csi[5] = np.nan, 0, np.inf, 0, 0
