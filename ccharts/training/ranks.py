@@ -81,7 +81,13 @@ class LaunchedRanks(Ranks):
         exchange = self._next_exchange()
         self._store.set(f"{exchange}/{self.place.rank}", json.dumps(value))
         keys = [f"{exchange}/{rank}" for rank in range(self.place.size)]
+        deadline = time.monotonic() + STORE_TIMEOUT.total_seconds()
         while not self._store.check(keys):
+            # The others learn of the first rank's death from the store. It has only their silence to go by.
+            if self.first and time.monotonic() > deadline:
+                raise UserError(
+                    f"A rank has not answered for {STORE_TIMEOUT}; see whether it ran out of memory."
+                )
             if failure := self._failure():
                 raise _as_error(failure)
             time.sleep(POLL_SECONDS)
