@@ -32,6 +32,12 @@ def load_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, A
     Example:
         >>> data, anchors = load_anchors(read_csi("walk.npz"), {"anchors": "survey.csv"})  # doctest: +SKIP
     """
+    framed, anchors = join_anchors(data, settings)
+    return announce(framed, len(data.notes)), anchors
+
+
+def join_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, Anchors | None]:
+    """`load_anchors`, without logging the notes."""
     if settings.get("anchors") is None:
         return data, None
     unit = settings.get("positions_unit")
@@ -70,7 +76,7 @@ def load_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, A
             "The anchors are in metres, and are taken to count from the same origin as the positions; "
             "if they do not, give theirs as 'data.origin=[latitude,longitude]'."
         )
-    return announce(replace(data, notes=(*data.notes, *notes)), len(data.notes)), anchors
+    return replace(data, notes=(*data.notes, *notes)), anchors
 
 
 def _is_numbered(contents: Contents) -> bool:
@@ -94,7 +100,7 @@ def _join(
     timed: TimedPositions, samples: Clock, time_unit: str | None, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     moments, what = timed.clock(samples, time_unit, notes), timed.positions.what
-    points = timed.positions.read(timed.count, range(timed.count))
+    points = timed.positions.read(timed.rows, range(timed.rows))
     given = ~np.isnan(points).all(axis=1)
     same_order = (
         len(points) == len(samples.time) and not (np.diff(moments.time) * np.diff(samples.time) < 0).any()

@@ -48,7 +48,7 @@ def has_negatives(entry: Entry) -> bool:
 
 def probe_csi(pieces: Sequence[Piece]) -> np.ndarray:
     """Samples from all over the data, before thinning: [sample, array, snapshot × antenna, subcarrier]."""
-    shape = pieces[0].layout.csi_shape
+    shape = max(piece.layout.csi_shape for piece in pieces)
     chosen = pieces[:: -(-len(pieces) // PROBE_FILES)]
     share = -(
         -max(PROBE_SAMPLES[0], min(PROBE_SAMPLES[1], PROBE_VALUES // math.prod(shape[:4]))) // len(chosen)
@@ -57,7 +57,8 @@ def probe_csi(pieces: Sequence[Piece]) -> np.ndarray:
     for piece in chosen:
         rows = piece.rows[:: max(1, len(piece.rows) // share)]
         blocks += [
-            np.array(block).reshape(-1, *shape[:4]) for block in _complex_blocks(piece._replace(rows=rows))
+            np.array(_with_snapshots(block, shape.snapshots)).reshape(-1, *shape[:4])
+            for block in _complex_blocks(piece._replace(rows=rows))
         ]
         if len(pieces) > 1:
             piece.entry.release()
@@ -66,12 +67,13 @@ def probe_csi(pieces: Sequence[Piece]) -> np.ndarray:
 
 
 def gather_csi(pieces: Sequence[Piece], thinning: Thinning, gaps: Gaps | None = None) -> np.ndarray:
-    """Pieces of equal sample shape as one complex64 [sample, snapshot, array, antenna, subcarrier].
+    """The pieces as one complex64 [sample, snapshot, array, antenna, subcarrier].
 
-    Whatever `gaps` takes for unobserved is 0. An array that needs no change is not copied.
+    They may differ in samples and snapshots only. Whatever `gaps` takes for unobserved is 0.
+    An array that needs no change is not copied.
     """
     gaps = gaps or Gaps()
-    stored = pieces[0].layout.csi_shape
+    stored = max(piece.layout.csi_shape for piece in pieces)
     total = sum(len(piece.rows) for piece in pieces)
     shape = (total, *stored[:3], thinning.count_subcarriers(stored.subcarriers))
     if len(pieces) == 1 and thinning.every == 1 and not thinning.changes_subcarriers:
@@ -83,7 +85,7 @@ def gather_csi(pieces: Sequence[Piece], thinning: Thinning, gaps: Gaps | None = 
     with tqdm(total=total, desc="Reading", unit=" samples", delay=PROGRESS_DELAY, leave=False) as progress:
         for piece in pieces:
             for block in _complex_blocks(piece):
-                values = gaps.mark(block)
+                values = gaps.mark(_with_snapshots(block, stored.snapshots))
                 with np.errstate(invalid="ignore", over="ignore"):
                     if "tap" in piece.layout.names:
                         values = np.fft.fft(np.nan_to_num(values))
@@ -94,6 +96,12 @@ def gather_csi(pieces: Sequence[Piece], thinning: Thinning, gaps: Gaps | None = 
                 progress.update(len(values))
             piece.entry.release()
     return csi
+
+
+def _with_snapshots(block: np.ndarray, snapshots: int) -> np.ndarray:
+    """`block` [sample, snapshot, ...], filled up with unobserved snapshots."""
+    lacking = snapshots - block.shape[1]
+    return np.pad(block, [(0, 0), (0, lacking), *[(0, 0)] * (block.ndim - 2)]) if lacking else block
 
 
 def _complex_blocks(piece: Piece) -> Iterator[np.ndarray]:

@@ -129,6 +129,7 @@ class Contents:
         is_ours: whether we wrote the file, so that those layouts are certain.
         from_matlab: whether the file has MATLAB's habits: samples last, and no trailing axes of length 1.
         is_table: whether it has one row of text for each sample, so that no matrix is transposed.
+        is_capture: whether it is the packets that one Wi-Fi device heard.
         stacked: whether the first axis counts files of one sample each.
         calibrated: whether the reader used calibration files.
         in_memory: whether these are a caller's arrays, which messages call by the names of the arguments.
@@ -145,6 +146,7 @@ class Contents:
     is_ours: bool = False
     from_matlab: bool = False
     is_table: bool = False
+    is_capture: bool = False
     stacked: bool = False
     calibrated: bool = False
     in_memory: bool = False

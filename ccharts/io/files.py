@@ -1,6 +1,7 @@
 """From a user's files to `CsiData`."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK, CsiData, CsiShape
+from ccharts.data.validity import list_rows
 from ccharts.io.cleaning.bins import choose_bins
 from ccharts.io.cleaning.clocks import mend_clock
 from ccharts.io.cleaning.gaps import Gaps
@@ -17,11 +19,14 @@ from ccharts.io.conversion import Piece, gather_csi, probe_csi
 from ccharts.io.joining import Clock
 from ccharts.io.labels import Label, number_tracks, plain_names
 from ccharts.io.options import Paths, ReadOptions
+from ccharts.io.receiver_files import plan_files
 from ccharts.io.setup import add_setup
-from ccharts.io.sources import Part, Plan, open_sources, plan_reading
+from ccharts.io.sources import Part, Plan, open_sources
 from ccharts.io.timed_positions import join_positions
 
 logger = logging.getLogger(__name__)
+
+MAC_ADDRESS = re.compile(r"(\w\w[:-]){5}\w\w")
 
 
 def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> CsiData:
@@ -33,7 +38,7 @@ def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> Cs
         options: the fields of `ReadOptions`, such as `axes`, `positions` and `every`.
     """
     checked = check_options(options)
-    plan = plan_reading(open_sources(path, checked), checked, like)
+    plan = plan_files(open_sources(path, checked), checked, like)
     return announce(read_planned(plan, checked))
 
 
@@ -90,12 +95,15 @@ def read_planned(plan: Plan, options: ReadOptions) -> CsiData:
     if len(pieces) > 1 and first.labels.keys() & {"time", "track"}:
         track = _keep_recordings_apart(time, track, [len(piece.rows) for piece in pieces])
     data = CsiData(csi, values.get("positions"), time, track, first.layout.csi_shape.rows)
+    data = _keep_transmitter(data, names, options.transmitter, notes)
     data = add_setup(data, plan, options, label is not None and label.in_degrees, notes)
     reading = {key: getattr(options, key) for key in ("average_subcarriers", "shift", "mend")}
     reading |= first.reading | {"drop_subcarriers": bins}
     reading["taps"] = options.taps and [int(tap) for tap in options.taps]
     if first.contents.axes is None and not first.contents.stacked:
         reading["usual_axes"] = [name for name in first.layout.names if name is not None]
+    if options.chip is not None:
+        reading["chip"] = str(options.chip)
     if data.origin is not None:
         reading["origin"] = list(data.origin)
     return replace(data, notes=tuple(dict.fromkeys(notes)), reading=reading)
@@ -117,6 +125,26 @@ def _read_label(
     if label.role == "track" and len(np.unique(plain := plain_names(values))) < len(np.unique(values)):
         notes.append(f"Track names in {label.what} that differ only in letter case or spaces count as one.")
     return plain if label.role == "track" else values
+
+
+def _keep_transmitter(
+    data: CsiData, names: np.ndarray | None, wanted: str | None, notes: list[str]
+) -> CsiData:
+    """Only the samples of `wanted`; or all, with a word on whose they are if that is several devices."""
+    distinct, counts = np.unique([] if names is None else names, return_counts=True)
+    listed = list_rows(np.array([f"{distinct[place]} ({counts[place]})" for place in np.argsort(-counts)]))
+    if wanted is None:
+        if len(distinct) > 1 and all(MAC_ADDRESS.fullmatch(str(name)) for name in distinct if name):
+            notes.append(
+                f"The packets come from {len(distinct)} transmitters, each a track of its own: {listed}. "
+                "data.transmitter=ADDRESS keeps one, or all that begin so."
+            )
+        return data
+    start = plain_names(np.array([str(wanted)]))[0]
+    kept = [name for name in distinct if str(name) == start or (":" in start and str(name).startswith(start))]
+    if names is None or not kept:
+        raise UserError(f"data.transmitter={wanted} matches no track; the data has: {listed or 'none'}.")
+    return data.select(np.isin(names, kept))
 
 
 def _keep_recordings_apart(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ccharts.data.anchors import Anchors
 from ccharts.data.chunks import row_blocks
 from ccharts.data.csi_data import NO_TRACK, CsiData
 from ccharts.data.tracks import is_gap, track_steps
@@ -50,7 +51,7 @@ def describe_csi(data: CsiData) -> Iterator[str]:
     low, high = 10 * np.log10([power[usable].min(), power.max()])
     yield f"Power: {low:.1f} to {high:.1f} dB per sample, a spread of {high - low:.1f} dB"
     if is_real:
-        doubt = ", but some are negative; are they dB, or real and imaginary parts?" * has_negatives
+        doubt = ", but some are negative; see data.scale" * has_negatives
         yield f"Values: real, taken as magnitudes{doubt}"
     elif shape.subcarriers > 1:
         first, stop = _strongest_window(tap_power)
@@ -66,6 +67,8 @@ def describe_csi(data: CsiData) -> Iterator[str]:
 
 def describe_positions(positions: np.ndarray) -> Iterator[str]:
     rows = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    if len(rows) < len(positions):
+        yield f"No position: {_count_rows(np.setdiff1d(np.arange(len(positions)), rows), 'sample(s)')}"
     if not len(rows):
         return
     extent = np.ptp(positions[rows], axis=0)
@@ -90,6 +93,24 @@ def describe_tracks(time: np.ndarray | None, track: np.ndarray | None) -> Iterat
     yield f"Repeated times: {_count_rows(steps.end[steps.seconds == 0], 'repeat an earlier one')}"
     unsorted = (steps.end < steps.start).any()
     yield f"Order: {'unsorted, which does no harm: tracks follow the time' if unsorted else 'by time'}"
+
+
+def describe_setup(data: CsiData, anchors: Anchors | None) -> Iterator[str]:
+    band = [f"{data.bandwidth_hz / 1e6:.6g} MHz wide"] if data.bandwidth_hz else []
+    band += [f"at {data.carrier_hz / 1e9:.6g} GHz"] if data.carrier_hz else []
+    yield f"Band: {', '.join(band) or 'unknown'}"
+    if data.receivers is None:
+        yield "Receivers: unknown; data.receivers=FILE gives a chart in metres"
+    else:
+        places, azimuth = data.receivers
+        extent = " × ".join(f"{length:.4g}" for length in np.ptp(places[:, :2], axis=0))
+        known = f"{np.isfinite(places[:, 2]).sum()} with a height and {np.isfinite(azimuth).sum()} with an azimuth"
+        yield f"Receivers: {len(places)} over {extent} m, {known}"
+    if anchors is not None:
+        extent = " × ".join(f"{length:.4g}" for length in np.ptp(anchors.coordinates(), axis=0))
+        up = anchors.plane[:, 2]
+        axis = "xyz"[up.argmax()] if up.max() == 1 else f"the direction {up.round(3).tolist()}"
+        yield f"Anchors: {len(anchors.rows)} over {extent} m, with {axis} up"
 
 
 def _repeats(values: np.ndarray) -> np.ndarray:

@@ -1,17 +1,20 @@
 """The text of `ccharts inspect`: how files are read, and what is odd in them."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from ccharts.core.errors import UserError
+from ccharts.data.csi_data import CsiData
+from ccharts.io.anchors import join_anchors
 from ccharts.io.axes import format_axes
 from ccharts.io.entries import Contents
 from ccharts.io.files import check_options, read_planned
-from ccharts.io.findings import describe_csi, describe_positions, describe_tracks
+from ccharts.io.findings import describe_csi, describe_positions, describe_setup, describe_tracks
 from ccharts.io.labels import ROLES
 from ccharts.io.memory import format_bytes
-from ccharts.io.options import Paths
-from ccharts.io.sources import Plan, Sources, open_sources, plan_reading
+from ccharts.io.options import PathLike, Paths
+from ccharts.io.receiver_files import plan_files
+from ccharts.io.sources import Plan, Sources, open_sources
 
 MAX_LISTED_FILES = 3
 MAX_LISTED_KEYS = 40
@@ -25,17 +28,28 @@ class InspectionError(UserError):
         self.listing = listing
 
 
+class Inspection(NamedTuple):
+    text: str
+    data: CsiData
+
+
 def inspect_file(path: Paths, **options: Any) -> str:
     """Describe the files that `read_csi` reads with the same arguments."""
+    return inspect_data(path, **options).text
+
+
+def inspect_data(path: Paths, *, anchors: PathLike | None = None, **options: Any) -> Inspection:
+    """The description of the files, and of their `anchors`, with the data as a run would have it."""
     checked = check_options(options)
     sources = open_sources(path, checked)
     lines = [*_list_files(sources), ""]
     try:
-        plan = plan_reading(sources, checked)
+        plan = plan_files(sources, checked)
         lines += _align(_describe_plan(plan))
-        data = read_planned(plan, checked)
+        data, known = join_anchors(read_planned(plan, checked), options | {"anchors": anchors})
     except UserError as error:
         raise InspectionError(str(error), "\n".join(lines).rstrip()) from error
+    lines += _align(f"Note: {note}" for note in data.notes)
     facts = [
         f"Samples: {len(data)} ({format_bytes(data.csi.nbytes)}), each {data.shape}",
         *describe_csi(data),
@@ -43,7 +57,8 @@ def inspect_file(path: Paths, **options: Any) -> str:
     if data.positions is not None:
         facts += describe_positions(data.positions)
     facts += describe_tracks(data.time, data.track)
-    return "\n".join([*lines, "", *_align(facts)])
+    facts += describe_setup(data, known)
+    return Inspection("\n".join([*lines, "", *_align(facts)]), data)
 
 
 def _align(lines: Iterable[str]) -> list[str]:
@@ -77,5 +92,6 @@ def _describe_plan(plan: Plan) -> Iterator[str]:
     yield f"Axes: {format_axes(first.layout.names)} ({first.layout.reason})"
     for role in ROLES:
         label = (first.labels | plan.labels).get(role)
+        if role == "positions" and plan.timed is not None:
+            label = plan.timed.positions
         yield f"{role.capitalize()}: {'none' if label is None else label.what}"
-    yield from (f"Note: {note}" for note in plan.notes)

@@ -63,12 +63,58 @@ def samples_at(moments: Clock, samples: Clock, what: str) -> np.ndarray:
     result = np.full(len(moments.time), -1)
     for wanted, rows in _by_track(moments, samples):
         _check_one_clock(samples.time[rows], what, "samples")
-        closest, distance = nearest(moments.time[wanted], samples.time[rows])
-        order = np.argsort(distance, kind="stable")
-        best = order[np.unique(closest[order], return_index=True)[1]]
-        best = best[distance[best] <= usual_step(samples.time[rows])]
-        result[wanted[best]] = rows[closest[best]]
+        time = samples.time[rows]
+        paired, partners = _pair_off(moments.time[wanted], time, usual_step(time))
+        result[wanted[paired]] = rows[partners]
     return result
+
+
+def match_packets(clocks: list[Clock]) -> tuple[Clock, list[np.ndarray]]:
+    """The packets that any receiver heard, in order of time, and the place of each receiver's among them.
+
+    Two are the same packet if they have one transmitter and lie within half its usual step. Untimed ones get −1.
+    """
+    named = all(clock.track is not None for clock in clocks)
+    names = [
+        clock.track.astype(str) if named and clock.track is not None else np.full(len(clock.time), "")
+        for clock in clocks
+    ]
+    places = [np.full(len(clock.time), -1) for clock in clocks]
+    times, tracks, count = [], [], 0
+    for name in np.unique(np.concatenate(names)):
+        heard = [
+            np.flatnonzero((own == name) & np.isfinite(c.time)) for c, own in zip(clocks, names, strict=True)
+        ]
+        moments, reach = np.empty(0), 0.0
+        for receiver in sorted(range(len(clocks)), key=lambda receiver: -len(heard[receiver])):
+            time = clocks[receiver].time[heard[receiver]]
+            place = np.full(len(time), -1)
+            if len(moments) and len(time):
+                paired, partners = _pair_off(time, moments, reach)
+                place[paired] = partners
+            else:
+                reach = reach or usual_step(time) / 2
+            new = place < 0
+            place[new] = len(moments) + np.arange(new.sum())
+            moments = np.r_[moments, time[new]]
+            places[receiver][heard[receiver]] = count + place
+        times.append(moments)
+        tracks.append(np.full(len(moments), name))
+        count += len(moments)
+    order = np.argsort(time := np.concatenate(times), kind="stable")
+    rank = np.r_[np.argsort(order), -1]
+    return Clock(time[order], np.concatenate(tracks)[order] if named else None), [
+        rank[place] for place in places
+    ]
+
+
+def _pair_off(wanted: np.ndarray, time: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Indices into `wanted` and into `time` of the nearest pairs within `reach`, with none in two pairs."""
+    closest, distance = nearest(wanted, time)
+    order = np.argsort(distance, kind="stable")
+    best = order[np.unique(closest[order], return_index=True)[1]]
+    best = best[distance[best] <= reach]
+    return best, closest[best]
 
 
 def _by_track(wanted: Clock, known: Clock) -> Iterator[tuple[np.ndarray, np.ndarray]]:

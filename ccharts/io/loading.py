@@ -26,6 +26,8 @@ READING_KEYS = (
     "missing_value",
     "drop_subcarriers",
     "columns",
+    "files",
+    "chip",
     "path_subcarriers",
     "path_bandwidth_hz",
 )

@@ -39,6 +39,9 @@ class ReadOptions:
         scale: what real values are, from `SCALES`.
         missing_value: the number or numbers that stand for "not heard", or False for none.
         drop_subcarriers: those without a channel, counted from 0 before thinning, or False for none.
+        files: whether several are "recordings", one after another, or "receivers" that ran at once.
+        transmitter: keep only the tracks whose name, such as a MAC address, begins with this.
+        chip: of a Nexmon capture, if its packets do not tell.
         columns: those of a table that hold signal strengths, one for each receiver.
         path_subcarriers, path_bandwidth_hz: the band of a response made from paths, if `bandwidth_hz` is not set.
         usual_axes: `axes` for a file that they fit and that names none itself. A model sets them.
@@ -67,6 +70,9 @@ class ReadOptions:
     scale: str = "auto"
     missing_value: float | Sequence[float] | Literal["auto", False] = "auto"
     drop_subcarriers: Sequence[int] | Literal["auto", False] = "auto"
+    files: str = "auto"
+    transmitter: str | None = None
+    chip: str | None = None
     columns: Sequence[str] | None = None
     path_subcarriers: int = 64
     path_bandwidth_hz: float | None = None
@@ -108,6 +114,9 @@ class ReadOptions:
             raise UserError(
                 f"data.origin={self.origin} is not allowed; give [latitude,longitude] in degrees."
             )
+        check_choice("data.files", self.files, ("auto", "recordings", "receivers"))
+        if self.chip is not None:
+            check_choice("data.chip", str(self.chip), ("4339", "43455c0", "4358", "4366c0"))
         check_flag("data.mend", self.mend)
 
     @property

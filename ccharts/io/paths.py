@@ -38,18 +38,21 @@ def as_list(paths: Paths, option: str) -> list[Path]:
     return [Path(str(item)).expanduser() for item in items]
 
 
-def expand(paths: Paths, option: str, suffixes: Collection[str]) -> list[Path]:
+def expand(paths: Paths, option: str, suffixes: Collection[str], *fallbacks: Collection[str]) -> list[Path]:
     """The files behind paths, patterns and folders. A folder gives its files that have one of `suffixes`.
 
+    One with none of those gives the files of the first of `fallbacks` that it has.
     A path that exists is never taken as a pattern, so names with brackets work.
     """
     files = []
     for path in as_list(paths, option):
         with decoding(path):
             if path.is_dir():
-                found = [
-                    file for file in path.iterdir() if file.suffix.lower() in suffixes and _is_shown(file)
-                ]
+                shown = [file for file in path.iterdir() if _is_shown(file)]
+                kinds = (
+                    [f for f in shown if f.suffix.lower() in wanted] for wanted in (suffixes, *fallbacks)
+                )
+                found = next(filter(None, kinds), [])
                 if not found:
                     raise UserError(f"The folder {path} has no {', '.join(suffixes)} file; check {option}.")
             elif path.exists():

@@ -1,6 +1,7 @@
 """The receiving side: where the arrays stand, and the band."""
 
 import os
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -110,11 +111,9 @@ def _radians(azimuth: np.ndarray, unit: str | None, contents: Contents, notes: l
 def _in_order_of(wanted: list[str] | None, survey: Survey) -> Survey:
     """The rows of `survey` in the order of the arrays, if both have names and every array is found."""
     rows = {split_unit(name)[0]: row for row, name in enumerate(survey.names or ())}
-    order = []
-    for name in wanted or ():
-        plain = split_unit(name)[0]
-        order.append(rows.get(plain, rows.get(plain.replace("rssi", "").replace("rss", ""))))
-    if not order or None in order:
+    plain = [split_unit(name)[0] for name in wanted or ()]
+    order = [rows.get(name, rows.get(re.sub("rssi?", "", name), -1)) for name in plain]
+    if not order or -1 in order:
         return survey
     return survey._replace(receivers=Receivers(*(part[order] for part in survey.receivers)))
 

@@ -15,7 +15,7 @@ from ccharts.io.assembly import assemble_csi
 from ccharts.io.axes import Layout, format_axes, parse_axes
 from ccharts.io.conversion import has_negatives
 from ccharts.io.entries import UNNAMED, Contents, Entry
-from ccharts.io.formats import csi_suffixes, open_file
+from ccharts.io.formats import csi_suffixes, open_file, other_suffixes
 from ccharts.io.formats.npy import stack_files
 from ccharts.io.inference import (
     BY_VALUES,
@@ -82,7 +82,7 @@ class Plan:
 
 def open_sources(path: Paths, options: ReadOptions) -> Sources:
     second = {role: one_file(file) for role in ROLES if (file := getattr(options, role))}
-    files = expand(path, "data.path", csi_suffixes())
+    files = expand(path, "data.path", csi_suffixes(), *other_suffixes())
     if len(files) > 1:
         files = _set_labels_aside(files, second, options)
     opened = {file: open_file(file) for file in second.values()}
@@ -110,6 +110,8 @@ def _set_labels_aside(files: list[Path], second: dict[str, Path], options: ReadO
         if (role := role_of(file.stem)) in ROLES:
             if getattr(options, role) is None:
                 second.setdefault(role, file)
+        elif file.suffix == ".csv" and file.stem.lower() in ("anchors", "receivers"):
+            continue
         elif file.name not in names or not any(file.samefile(other) for other in second.values()):
             kept.append(file)
     if not kept:
@@ -241,13 +243,17 @@ def _inner_labels(
         """A remark, or an object that has another length, spoils nothing, whatever it is called."""
         if contents.in_memory or not (name in contents.objects or is_rarer(name)):
             return True
-        return entry.size > 1 and max(entry.shape) in lengths and entry.flaw is None
+        is_text = entry.dtype.kind == "U" and role_of(name) == "positions"
+        return entry.size > 1 and max(entry.shape) in lengths and not entry.flaw and not is_text
 
     others = replace(
         contents,
         entries={
             name: entry for name, entry in contents.entries.items() if name != key and may_label(name, entry)
         },
+    )
+    plain = replace(
+        others, entries={name: e for name, e in others.entries.items() if name not in contents.objects}
     )
     labels = {}
     for role in ROLES:
@@ -257,7 +263,7 @@ def _inner_labels(
         if "positions" in second and name is not None and not match_keys(others, str(name)):
             continue  # The key names a column of the file of positions.
         try:
-            label = _find(others, role, options)
+            label = (None if name else _find(plain, role, options)) or _find(others, role, options)
         except UserError as error:
             if contents.in_memory:
                 raise
@@ -308,7 +314,7 @@ def _find_layout(
         return infer_layout(replace(clues, sample_axis=0, counted_by="the number of files"))
     if names is not None:
         return named_layout(clues, names, clues.option)
-    if contents.axes is not None:
+    if contents.axes is not None and key == "csi":
         return named_layout(clues, contents.axes, f"the {contents.format_name} format")
     if (axes_key := find_usual(contents, "axes")) and contents.entries[axes_key].dtype.kind in "US":
         source = contents.describe(axes_key)
@@ -326,10 +332,15 @@ def _axes_option(contents: Contents) -> str:
     return "axes" if contents.in_memory else "data.axes"
 
 
+def _fixed_shape(part: Part) -> CsiShape:
+    """The number of streams changes from packet to packet of a capture, and so from file to file."""
+    return part.layout.csi_shape._replace(snapshots=1) if part.contents.is_capture else part.layout.csi_shape
+
+
 def _check_agreement(plan: Plan) -> None:
     first = plan.parts[0]
     for part in plan.parts[1:]:
-        if part.layout.csi_shape != first.layout.csi_shape:
+        if _fixed_shape(part) != _fixed_shape(first):
             raise UserError(
                 f"The files differ: a sample of {first.contents.path} is {first.layout.csi_shape}, one of "
                 f"{part.contents.path} is {part.layout.csi_shape}. Give files of one shape."

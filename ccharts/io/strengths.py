@@ -7,6 +7,7 @@ import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.io.entries import UNNAMED, Contents, LoadedEntry
+from ccharts.io.formats.table.cells import is_missing, is_value
 from ccharts.io.keys import is_rarer, match_keys, names_decibels, role_of, split_unit
 from ccharts.io.options import ReadOptions
 
@@ -86,7 +87,9 @@ def _is_dbm(values: np.ndarray) -> bool:
 
 
 def _is_mostly_levels(cells: np.ndarray) -> bool:
-    return np.mean([re.fullmatch(r"-\d[\d.,]*", cell) is not None for cell in cells]).item() > 0.5
+    return np.mean([is_value(cell) or is_missing(cell) for cell in cells]).item() > 0.5 and any(
+        cell.startswith("-") for cell in cells
+    )
 
 
 def _is_label(key: str, contents: Contents, options: ReadOptions) -> bool:

@@ -24,7 +24,7 @@ class TimedPositions(NamedTuple):
     track: Label | None
 
     @property
-    def count(self) -> int:
+    def rows(self) -> int:
         if counts := self.positions.counts & self.time.counts:
             return max(counts)
         raise UserError(
@@ -33,7 +33,7 @@ class TimedPositions(NamedTuple):
 
     def clock(self, samples: Clock, time_unit: str | None, notes: list[str]) -> Clock:
         """Their times, in seconds or else in the unit of the samples' time, whichever meets the samples."""
-        rows = range(self.count)
+        rows = range(self.rows)
         seconds = mend_clock(self.time.read(len(rows), rows), self.time, notes)
         if time_unit is not None and not self.time.has_unit:
             options = (seconds, seconds * SECONDS[time_unit])
@@ -51,7 +51,7 @@ def join_positions(
 ) -> np.ndarray:
     """The positions [sample, 2 or 3] at the times of the samples, which are the `rows` of all in the files."""
     known, what = timed.clock(samples, time_unit, notes), timed.positions.what
-    positions = timed.positions.read(timed.count, range(timed.count))
+    positions = timed.positions.read(timed.rows, range(timed.rows))
     overlaps = sorted([share_within(known.time, samples.time), share_within(samples.time, known.time)])
     if len(positions) == rows.stop:
         lag = known.time[:: rows.step] - samples.time

@@ -1,6 +1,7 @@
 # Your own files. docs/data.md describes the formats and every option.
 _target_: ccharts.io.files.read_csi
 path: ??? # a file, a folder, a pattern, or a list of them
+files: auto # several are recordings (one after another) or receivers (joined on time); auto tells for captures
 axes: null # from: sample, snapshot, array, antenna (or row, column), subcarrier (or tap), reim
 
 # Names in the file, where they are not the usual ones
@@ -38,6 +39,10 @@ shift: auto # fftshift or ifftshift brings subcarriers into ascending order; aut
 columns: null # one for each receiver, such as [ap1,ap2]; by default those that hold levels
 path_subcarriers: 64 # of the response made from paths; more hold longer delays at the same bandwidth
 path_bandwidth_hz: null # its band where bandwidth_hz is unset; by default up to 100 MHz, as the delays allow
+
+# Wi-Fi captures
+transmitter: null # keep only this MAC address, or all that begin so; by default each is a track
+chip: null # of a Nexmon capture whose packets do not tell: 4339, 43455c0, 4358, 4366c0
 
 # DICHASUS calibration; by default reftx-offsets-NAME.json and spec.json beside the file
 offsets: null # one for each file, or one for all

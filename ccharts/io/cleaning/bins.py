@@ -64,7 +64,7 @@ def find_bins(probe: np.ndarray) -> dict[str, list[int]]:
     kinds = {"not finite": ~finite, "always 0": finite & ~live, "constant": constant}
     if len(kept) > 4 and np.count_nonzero(values.any(axis=-1)) >= MIN_LINES:
         for kind, mask in _unrelated(values[..., kept], np.fmin.reduce(variation[:, kept])).items():
-            kinds[kind] = np.isin(np.arange(len(live)), kept[mask])
+            kinds[kind] = np.isin(np.arange(probe.shape[-1]), kept[mask])
     return {kind: np.flatnonzero(mask).tolist() for kind, mask in kinds.items() if mask.any()}
 
 

@@ -33,7 +33,7 @@ def mend_clock(seconds: np.ndarray, label: Label, notes: list[str], mend: bool =
     if not known.any():
         return seconds
     stored = label.entries[0].dtype
-    resolution = np.abs(seconds[known]).max() * np.finfo(stored).eps if stored.kind == "f" else 0
+    resolution = np.abs(seconds[known]).max() * np.finfo(stored.name).eps if stored.kind == "f" else 0
     if mend:
         seconds[known] = _unwrap(seconds[known], label, notes)
         if not label.has_unit:

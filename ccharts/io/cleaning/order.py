@@ -54,6 +54,10 @@ class Likeness(NamedTuple):
             return False
         if other.length <= 4:
             return self.overall > 0.55
+        if longer and other.length > MIN_LENGTH:
+            return self.is_smooth and (
+                other.per_line < self.per_line - 0.05 or other.near > 1.3 * self.near + 0.01
+            )
         if longer:
             return self.is_smooth and other.per_line < self.per_line + 0.01 and other.near > 0.9 * self.near
         return self.is_smooth and (other.per_line < 0.5 or (self.overall > 0.9 and other.per_line < 0.85))
@@ -102,6 +106,7 @@ def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples
         for axis in inner
         if axis != current and (likeness(axis).outdoes(likeness(current)) or is_repeats(current, axis))
     ]
+    better = [axis for axis in better if not any(is_repeats(axis, other) for other in better)]
     best = min(better, key=lambda axis: likeness(axis).near, default=current)
     by_axis = {axis: name for axis, name in enumerate(names) if name in ("sample", "reim")}
     if not samples_known and "sample" in names and shape[current] > shape[sample := names.index("sample")]:

@@ -94,7 +94,7 @@ def _blank(markers: list[float], values: np.ndarray) -> np.ndarray:
 
 
 def _from_decibels(levels: np.ndarray) -> np.ndarray:
-    return (10 ** (levels.astype(np.float64) / 20)).astype(np.float32)
+    return np.where(np.isfinite(levels), 10 ** (levels.astype(np.float64) / 20), np.nan).astype(np.float32)
 
 
 def _from_polar(axis: int, pairs: np.ndarray) -> np.ndarray:
@@ -180,19 +180,29 @@ def _polar_axis(glimpse: np.ndarray) -> int | None:
 
 
 def _interleaved_axis(glimpse: np.ndarray) -> int | None:
-    """An axis along which each value foretells the next but one, and not the next, which is the other part."""
-    for axis in reversed(range(glimpse.ndim)):
-        length = glimpse.shape[axis]
-        if length % 2 or length < 8 or glimpse.size < 8 * length:
+    """An axis whose values, taken in pairs, make a channel that changes smoothly, as subcarriers do."""
+    while glimpse.size > MAX_TESTED:
+        longest = int(np.argmax(glimpse.shape))
+        glimpse = glimpse.take(range(glimpse.shape[longest] // 4 * 2), longest)
+    values = np.nan_to_num(glimpse.astype(np.float64), posinf=0, neginf=0)
+    pair_axes = [axis for axis, length in enumerate(values.shape) if length == 2]
+    for axis in reversed(range(values.ndim)):
+        length = values.shape[axis]
+        if length % 2 or length < 8 or values.size < 8 * length:
             continue
-        lines = np.moveaxis(glimpse, axis, -1).reshape(-1, length)
-        lines = np.nan_to_num(lines[:: lines.size // MAX_TESTED + 1].astype(np.float64), posinf=0, neginf=0)
-        # Unit phasors, so that a few bins of junk count no more than the others.
-        pairs = np.exp(1j * np.arctan2(lines[:, 1::2], lines[:, ::2])) * (lines[:, 1::2] * lines[:, ::2] != 0)
-        steps = pairs[:, 1:] * pairs[:, :-1].conj()
-        aligned = np.abs(steps.sum()) / max(np.abs(steps).sum(), 1)
+        channel = _from_interleaved(axis, values)
+        phasors = np.moveaxis(np.sign(channel), axis, -1)
+        steps = phasors[..., 1:] * phasors[..., :-1].conj()
+        count = max(np.count_nonzero(steps), 1)
         # Neighbours of a smooth real line are alike too, but then the pairs keep to the diagonal.
-        diagonal = np.abs((pairs**2).sum()) / max(np.abs(pairs).sum(), 1)
-        if aligned > 0.5 + 2 / np.sqrt(steps.size) and diagonal < 0.3:
-            return axis
+        diagonal = abs((phasors**2).sum()) / max(np.count_nonzero(phasors), 1)
+        if abs(steps.sum()) / count > 0.5 + 2 / np.sqrt(count) and diagonal < 0.3:
+            rivals = (_from_interleaved(pairs, values) for pairs in pair_axes)
+            if all(_roughness(channel, axis) < _roughness(rival, axis) for rival in rivals):
+                return axis
     return None
+
+
+def _roughness(channel: np.ndarray, axis: int) -> float:
+    sizes = np.abs(channel)
+    return float(np.abs(np.diff(sizes, axis=axis)).mean() / sizes.mean())

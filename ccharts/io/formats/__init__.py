@@ -11,7 +11,9 @@ from ccharts.core.errors import UserError
 from ccharts.io.entries import Contents, decoding
 from ccharts.io.options import ReadOptions
 
-HEAD_BYTES = 4096
+HEAD_BYTES = 2**14
+ANY_FORMAT = (".dat", ".log")
+"""Suffixes that say little, so that the content decides."""
 
 
 class Format(NamedTuple):
@@ -23,6 +25,7 @@ class Format(NamedTuple):
         recognises: whether a file that starts with these `HEAD_BYTES` bytes has the format.
         open: lists the arrays of a file.
         holds_csi: False for one that mostly has positions, time and the like, and so yields to the others.
+        folder_suffixes: those that a folder is searched for only if it has no file of arrays.
     """
 
     name: str
@@ -30,6 +33,7 @@ class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     open: Callable[[Path, ReadOptions], Contents]
     holds_csi: bool = True
+    folder_suffixes: tuple[str, ...] = ()
 
 
 @cache
@@ -41,7 +45,14 @@ def formats() -> list[Format]:
 
 
 def csi_suffixes() -> list[str]:
-    return sorted({suffix for known in formats() if known.holds_csi for suffix in known.suffixes})
+    arrays = [known for known in formats() if known.holds_csi and not known.folder_suffixes]
+    return sorted({suffix for known in arrays for suffix in known.suffixes})
+
+
+def other_suffixes() -> list[tuple[str, ...]]:
+    """What a folder without `csi_suffixes` is searched for, in turn: captures, then tables."""
+    others = sorted(formats(), key=lambda known: not known.holds_csi)
+    return [known.folder_suffixes for known in others if known.folder_suffixes]
 
 
 def open_file(path: Path, options: ReadOptions | None = None) -> Contents:
@@ -63,7 +74,7 @@ def _find_format(path: Path, head: bytes) -> Format:
     suffix = path.suffix.lower()
     by_name = [known for known in formats() if suffix in known.suffixes]
     by_content = [known for known in formats() if known.recognises(head)]
-    if agreed := [known for known in by_content if known in by_name or not by_name]:
+    if agreed := [known for known in by_content if known in by_name or not by_name or suffix in ANY_FORMAT]:
         return max(agreed, key=lambda known: known.holds_csi)
     if not by_name:
         usual = ", ".join(known.suffixes[0] for known in formats())

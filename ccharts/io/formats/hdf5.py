@@ -9,6 +9,8 @@ import numpy as np
 from ccharts.data.chunks import BLOCK_BYTES, rows_per_block
 from ccharts.io.entries import Contents, Entry, LoadedEntry, along, check_claim, decoding, unusable
 from ccharts.io.formats import Format
+from ccharts.io.formats.mat.variables import add_variables, load_objects
+from ccharts.io.memory import memory_budget
 from ccharts.io.options import ReadOptions
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -98,11 +100,42 @@ def open_hdf5(path: Path, options: ReadOptions) -> Contents:
         # MATLAB keeps the insides of cells and objects under #refs# and #subsystem#.
         items = {name: file[name] for name in names if not name.startswith("#")}
         datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
-        from_matlab = any("MATLAB_class" in dataset.attrs for dataset in datasets.values())
+        from_matlab = any("MATLAB_class" in item.attrs for item in items.values())
         entries = {name: _open_dataset(path, dataset) for name, dataset in datasets.items()}
-    return Contents(
+        boxed = [name for name, item in items.items() if from_matlab and _is_boxed(item)]
+    contents = Contents(
         path, "MATLAB .mat, version 7.3" if from_matlab else "HDF5", entries, from_matlab=from_matlab
     )
+    if boxed:
+        _open_boxes(contents, boxed)
+    if from_matlab:
+        contents.objects |= {key for key, entry in entries.items() if entry.dtype.kind == "U"}
+    return contents
+
+
+def _is_boxed(item: Any) -> bool:
+    """Whether a MATLAB variable or field only points to its values: a cell, a struct array or an object."""
+    return "MATLAB_object_decode" in item.attrs or getattr(item, "dtype", np.dtype(int)).hasobject
+
+
+def _open_boxes(contents: Contents, boxed: list[str]) -> None:
+    """Replace the pointers by their values, which cannot stream. Plain arrays beside them still do."""
+    for key in [key for key in contents.entries if any(f"{key}/".startswith(f"{name}/") for name in boxed)]:
+        contents.entries[key] = unusable(
+            "is a cell or an object that cannot be loaded; save it as a plain array"
+        )
+        contents.objects.add(key)
+    names = sorted({name.partition("/")[0] for name in boxed})
+    plain = {key: entry for key, entry in contents.entries.items() if key not in contents.objects}
+    beside = sum(entry.nbytes for key, entry in plain.items() if key.partition("/")[0] not in names)
+    within = sum(entry.nbytes for entry in plain.values()) - beside
+    if max(contents.path.stat().st_size - beside, within) > memory_budget():
+        return
+    variables = load_objects(contents.path, names)
+    for key in [key for key in contents.entries if key.partition("/")[0] in variables]:
+        del contents.entries[key]
+        contents.objects.discard(key)
+    add_variables(contents, variables)
 
 
 def _recognises(head: bytes) -> bool:

@@ -96,7 +96,9 @@ def test_random_espargos_files():
             features |= {"mac": bytes([row % 2]) * 6, "other": b"\xff"}
             payloads.append(example({name: features[name] for name in rng.permutation(list(features))}))
         data = read_csi(write("a.tfrecords", payloads), every=every)
-        expected = (csi * np.where(rssi == -40, 0.01, 0.1)[..., None])[::every]
+        expected = (np.roll(csi, -(shape[4] // 2), axis=-1) * np.where(rssi == -40, 0.01, 0.1)[..., None])[
+            ::every
+        ]
         assert data.shape == (1, shape[1], shape[2] * shape[3], shape[4], shape[2])
         np.testing.assert_allclose(data.csi.ravel(), expected.ravel(), rtol=1e-5)
         np.testing.assert_array_equal(data.time, time[::every])
@@ -177,7 +179,7 @@ def test_claims_and_foreign_records():
 def test_files_written_by_tensorflow(name, shared_data):
     forms = shared_data / "forms"
     options = {key: forms / f"dichasus_{key}.json" for key in ("offsets", "spec") if name == "dichasus"}
-    data = read_csi(forms / f"{name}_layout.tfrecords", **options)
+    data = read_csi(forms / f"{name}_layout.tfrecords", shift="none", **options)
     with np.load(forms / f"{name}_expected.npz") as expected:
         assert data.antenna_rows == expected["csi"].shape[2]
         np.testing.assert_allclose(data.csi.reshape(expected["csi"].shape), expected["csi"], rtol=1e-5)

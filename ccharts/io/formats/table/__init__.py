@@ -1,4 +1,4 @@
-"""CSV and other delimited text, for positions, time, tracks, anchors and charts."""
+"""CSV and other delimited text, for positions, time, tracks, anchors, receivers, charts and signal strengths."""
 
 import csv
 import io
@@ -177,7 +177,14 @@ def _open_column(cells: Sequence[str], mark: str | None, body: list[Row]) -> Ent
 
 
 def _recognises(head: bytes) -> bool:
-    return re.search("[\0-\x08\x0e-\x19]", decode_text(head)) is None
+    return re.search("[\0-\x08\x0e-\x19]", decode_text(head[:4096])) is None
 
 
-FORMAT = Format("a text table", (".csv", ".tsv", ".txt"), _recognises, open_table, holds_csi=False)
+FORMAT = Format(
+    "a text table",
+    (".csv", ".tsv", ".txt"),
+    _recognises,
+    open_table,
+    holds_csi=False,
+    folder_suffixes=(".csv",),
+)

@@ -1,6 +1,7 @@
 """The .tfrecords of the DICHASUS and ESPARGOS channel sounders, with their calibration."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -98,7 +99,12 @@ def _label_decoders(first: Example) -> dict[str, Decoder]:
         )
 
     def transmitter(example: Example) -> np.ndarray:
-        return np.array(hashlib.sha256(feature_bytes(_feature(example, "mac"))).hexdigest()[:16])
+        # The address ends the feature, whether that is bare or a serialised tensor, bytes or text.
+        stored = feature_bytes(_feature(example, "mac"))
+        spelled = re.search(rb"(\w\w:){5}\w\w$", stored)
+        is_bytes = len(stored) == 6 or stored[-7:-6] == b"\x06"
+        name = spelled[0].decode() if spelled else stored[-6:].hex(":") if is_bytes else None
+        return np.array(name or hashlib.sha256(stored).hexdigest()[:17])
 
     decoders = {name: numbers(name) for name in (*POSITION_FEATURES, "time") if name in first}
     if usual := next((name for name in POSITION_FEATURES if name in first), None):
@@ -106,8 +112,9 @@ def _label_decoders(first: Example) -> dict[str, Decoder]:
     return decoders | ({"mac": transmitter} if "mac" in first else {})
 
 
-def _decode_espargos(example: Example) -> np.ndarray:
+def _decode_espargos(shift: bool, example: Example) -> np.ndarray:
     csi = feature_array(_feature(example, "csi"))
+    csi = np.fft.ifftshift(csi, axes=-1) if shift else csi
     if "rssi" not in example:
         return csi
     return csi * 10 ** (feature_array(example["rssi"]).reshape(*csi.shape[:-1], 1) / np.float32(20))
@@ -151,7 +158,10 @@ def open_tfrecords(path: Path, options: ReadOptions) -> Contents:
     csi = feature_array(first["csi"]) if "csi" in first else np.empty(0)
     decode: Decoder
     if csi.dtype.kind == "c" and csi.ndim == 4:
-        contents, decode = Contents(path, "ESPARGOS", {}, AXES), _decode_espargos
+        contents, decode = (
+            Contents(path, "ESPARGOS", {}, AXES),
+            partial(_decode_espargos, options.shift == "auto"),
+        )
     elif csi.dtype.kind == "f" and csi.ndim == 3 and csi.shape[2] == 2:
         contents = Contents(path, "DICHASUS", {}, AXES)
         decode = _dichasus_decoder(contents, options, *csi.shape[:2])
