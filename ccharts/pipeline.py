@@ -50,7 +50,7 @@ from ccharts.reporting.scoring import (
     Reference,
     build_reference,
     check_k,
-    drop_constant_positions,
+    drop_unusable_positions,
     score_run,
     scored_rows,
 )
@@ -145,7 +145,7 @@ def plan_run(
     source = load_source(config["data"], config["seed"]) if data is None else Source(data)
     source, anchors = _with_anchors(source, anchors, config)
     rows = choose_rows(source.data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
-    data = drop_constant_positions(source.data, rows)
+    data = drop_unusable_positions(source.data, rows)
     if data.positions is not None:
         check_k(config["k"], len(scored_rows(data.positions, rows)))
     datamodule = _make_datamodule(source, rows, config["data"]["snr_db"])

@@ -44,7 +44,7 @@ def _dotted_keys(settings: Mapping[str, Any]) -> Settings:
             raise UserError(
                 f"settings takes keys of {', '.join(SETTABLE)}, such as features.sigma; not {key}."
             )
-        if key == "dissimilarity.path" and getattr(value, "ndim", 0):
+        if key == "dissimilarity.path" and getattr(value, "ndim", 0) > 0:
             raise UserError("dissimilarity.path names a file; give a matrix as fit(csi, distances=matrix).")
     return keys
 

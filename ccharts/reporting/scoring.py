@@ -57,7 +57,7 @@ def scored_rows(positions: np.ndarray, rows: Rows) -> np.ndarray:
     return known if rows.valid is None else np.intersect1d(known, rows.valid)
 
 
-def drop_constant_positions(data: CsiData, rows: Rows) -> CsiData:
+def drop_unusable_positions(data: CsiData, rows: Rows) -> CsiData:
     """`data` without positions against which nothing can be scored: one placeholder, or next to none."""
     if data.positions is None:
         return data

@@ -8,6 +8,7 @@ OLD_NAMES = {module: names for module, *names in map(str.split, LISTED)}
 
 RETIRED = {
     "ccharts.losses.kernels.tile.sum_dtype",
+    "ccharts.reporting.scoring.drop_constant_positions",
     "ccharts.training.distributed.cluster_environment",
     "ccharts.training.distributed.ddp_strategy",
     "ccharts.training.fitting.make_datamodule",
