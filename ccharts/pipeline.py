@@ -202,7 +202,7 @@ def read_for(model: ChartModel, config: Settings) -> CsiData:
     settings = dict(config["data"])
     if "path" in settings:
         for key, value in model.reading.items():
-            if f"data.{key}" not in config[TYPED] and value != settings[key]:
+            if f"data.{key}" not in config[TYPED] and value != settings.get(key):
                 settings[key] = value
                 if key in (*THINNING_KEYS, "axes") and value != "none":
                     logger.info(f"Reading with {as_override(f'data.{key}', value)}, as in training")

@@ -42,6 +42,11 @@ OTHER_VALUE = {
     "data.bandwidth_hz": 1e7,
     "data.origin": [48.0, 9.0],
     "data.usual_axes": ["sample", "antenna", "array", "subcarrier"],
+    "data.scale": "power",
+    "data.missing_value": 100,
+    "data.drop_subcarriers": [0, 1],
+    "data.columns": ["ap1", "ap2", "ap3"],
+    "data.path_bandwidth_hz": 1e7,
     "data.pauses": 0.5,
     "data.wave": "plane",
     "data.clock": "exact",
@@ -85,6 +90,11 @@ BESIDE = {
         "data.path": "unnamed.npy",
         "data.usual_axes": ["sample", "array", "antenna", "subcarrier"],
     },
+    "data.scale": {"data.path": "levels.npz", "data.scale": "linear"},
+    "data.missing_value": {"data.path": "levels.npz", "data.missing_value": False},
+    "data.columns": {"data.path": "levels.csv"},
+    "data.path_subcarriers": {"data.path": "paths.npz"},
+    "data.path_bandwidth_hz": {"data.path": "paths.npz"},
     "method.beta": {"method.max_epochs": 6},
     "method.pca_start": {"method.max_epochs": 20},
     "method.tolerance": {"method.max_epochs": 4},
@@ -112,7 +122,16 @@ ELSEWHERE = {
         "trainer.num_nodes",
         "trainer.checkpoint_seconds",
     ),
-    "tests/io": ("data.offsets", "data.spec", "data.file", "data.url", "data.sha256"),
+    "tests/io": (
+        "data.offsets",
+        "data.spec",
+        "data.transmitter",
+        "data.chip",
+        "data.files",
+        "data.file",
+        "data.url",
+        "data.sha256",
+    ),
     "tests/methods": ("method.memory_gb",),
 }
 """Keys that act on files, processes, memory or downloads, and where that is tested."""
@@ -156,6 +175,12 @@ def folder(tmp_path_factory):
     holed[7] = 0
     np.savez(folder / "with_a_hole.npz", csi=holed, **labels)
     np.savez(folder / "wrapping_clock.npz", csi=room.csi[:, 0], time=np.arange(-30, 30) * 10**5 % 2**32)
+    generator = np.random.default_rng(0)
+    levels = generator.uniform(40, 90, (60, 4))
+    np.savetxt(folder / "levels.csv", -levels, delimiter=",", header="ap1,ap2,ap3,ap4", comments="")
+    np.savez(folder / "levels.npz", csi=np.where(levels > 85, 100, levels))
+    gains = generator.normal(size=(60, 1, 1, 4, 3, 1, 2)) @ [1, 1j]
+    np.savez(folder / "paths.npz", a=gains, tau=generator.uniform(0, 1e-7, (60, 1, 3)))
     np.save(folder / "unnamed.npy", room.csi[:, 0])
     np.savetxt(
         folder / "degrees.csv",
