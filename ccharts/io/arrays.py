@@ -1,6 +1,8 @@
 """CSI that is already in memory."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +56,9 @@ def from_array(
         if values is not None:
             entries[role] = LoadedEntry(as_numpy(values, role))
     contents = Contents(Path("csi"), "array", entries, own_layouts=True, in_memory=True)
-    return announce(read_planned(plan_reading(Sources([contents], {}), checked, like), checked))
+    data = read_planned(plan_reading(Sources([contents], {}), checked, like))
+    notes = tuple(re.sub(r"\bdata\.(?=\w)", "from_array's ", note) for note in data.notes)
+    return announce(replace(data, notes=notes))
 
 
 def as_numpy(values: Any, name: str) -> np.ndarray:

@@ -13,6 +13,7 @@ _WITH_MONTH = re.compile(
 )
 _NUMBERED = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}:\d\d")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)\b")
+_STOPWATCH = re.compile(r"(\d{1,2}):(\d\d[.,]\d+)")
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -33,8 +34,12 @@ def is_day_first(cells: Iterable[str]) -> bool | None:
 
 def parse_date(cell: str, day_first: bool | None) -> float:
     """Unix seconds, in UTC unless the cell says otherwise. A time of day alone counts from midnight."""
+    if cell.count(":") > 3:
+        raise ValueError("which is not a number; correct it")  # A MAC address may pass for two times of day.
     with suppress(ValueError):
         return _seconds(datetime.fromisoformat(cell.replace("/", "-")))
+    if stopwatch := _STOPWATCH.fullmatch(cell):
+        return 60 * int(stopwatch[1]) + float(stopwatch[2].replace(",", "."))
     year_last = _YEAR_LAST.match(cell)
     if not year_last or (day_first is not None and len(year_last[4]) == 4) or year_last[2] == ".":
         from dateutil import parser

@@ -37,6 +37,7 @@ USUAL_ORDERS = (
 """The likeliest names of the axes within one sample, by their number."""
 
 BY_VALUES = "how alike neighbouring values are"
+AGAINST_VALUES = "the usual order, although the antennas are as alike as subcarriers"
 
 MAX_USUAL_ANTENNAS = 256
 """A longer axis is more likely to be subcarriers or samples."""
@@ -127,16 +128,16 @@ def infer_layout(clues: Clues) -> Layout:
             return _choose_fit(clues, fits)
     if known is None:
         return _conventional_layout(clues)
-    names = _ask_values(clues, known.names).names
+    names, _, is_doubtful = _ask_values(clues, known.names)
     if names == known.names:
-        return known
+        return replace(known, reason=AGAINST_VALUES, assumed=True) if is_doubtful else known
     if names.index("sample") != known.sample_axis:
         raise _ambiguous(clues, names, "the values speak against samples first")
     return Layout(clues.shape, names, BY_VALUES, assumed=True)
 
 
 def _ask_values(clues: Clues, names: tuple[str | None, ...]) -> Verdict:
-    if clues.glimpse is None or "subcarrier" not in names:
+    if clues.glimpse is None:
         return Verdict(names)
     return check_order(
         names, clues.shape, clues.glimpse(), clues.counts is not None or clues.sample_axis is not None
@@ -254,6 +255,8 @@ def _conventional_layout(clues: Clues) -> Layout:
         raise _ambiguous(clues, verdict.names, doubts[0])
     if verdict.is_clear or verdict.names != names:
         return Layout(shape, verdict.names, BY_VALUES, assumed=True)
+    if verdict.is_doubtful:
+        return Layout(shape, names, AGAINST_VALUES, assumed=True)
     plain = len(shape) <= 2 and not pairs and not clues.known_layouts
     reason = f"samples from {clues.counted_by}" + ("" if plain else ", the rest in the usual order")
     return Layout(shape, names, reason, assumed=not plain and bool(long))

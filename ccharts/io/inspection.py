@@ -46,7 +46,7 @@ def inspect_data(path: Paths, *, anchors: PathLike | None = None, **options: Any
     try:
         plan = plan_files(sources, checked)
         lines += _align(_describe_plan(plan))
-        data, known = join_anchors(read_planned(plan, checked), options | {"anchors": anchors})
+        data, known = join_anchors(read_planned(plan), options | {"anchors": anchors})
     except UserError as error:
         raise InspectionError(str(error), "\n".join(lines).rstrip()) from error
     lines += _align(f"Note: {note}" for note in data.notes)
@@ -91,7 +91,5 @@ def _describe_plan(plan: Plan) -> Iterator[str]:
     yield f"CSI: {first.contents.describe(first.key)}"
     yield f"Axes: {format_axes(first.layout.names)} ({first.layout.reason})"
     for role in ROLES:
-        label = (first.labels | plan.labels).get(role)
-        if role == "positions" and plan.timed is not None:
-            label = plan.timed.positions
+        label = plan.positions if role == "positions" else (first.labels | plan.labels).get(role)
         yield f"{role.capitalize()}: {'none' if label is None else label.what}"

@@ -200,11 +200,23 @@ def make_label(contents: Contents, role: str, keys: Sequence[str], unit: str | N
             label, entries=[*angles[::-1], *by_role.values()], scale=unit_scale(role, [], unit, what)
         )
     entries = [contents.entries[key] for key in keys]
+    if unit in DEGREES and [role_of(key) for key in keys[:2]] == ["x", "y"]:
+        entries[:2] = entries[1::-1]
     if role == "time":
-        entries = [_parse_dates(entry) for entry in entries]
+        entries = [_with_date(_parse_dates(entry), contents) for entry in entries]
         unit = unit or (None if split_unit(keys[0])[1] else IMPLIED_UNITS.get(split_unit(keys[0])[0]))
     has_unit = bool(unit) or split_unit(keys[0])[1] in UNITS[role] or entries[0].dtype.kind in "Mm"
     return Label(role, what, entries, unit_scale(role, keys, unit, what), unit in DEGREES, has_unit)
+
+
+def _with_date(time: Entry, contents: Contents) -> Entry:
+    """A table's times of day, added to its column of dates."""
+    date = next((entry for key, entry in contents.entries.items() if key.lower() == "date"), None)
+    if contents.is_table and date is not None and date.is_numeric and time.is_numeric:
+        days, seconds = date.read(), time.read()
+        if not ((days % 86400 > 0) | (days < 86400) | (seconds > 86400)).any():
+            return LoadedEntry(days + seconds)
+    return time
 
 
 def _parse_dates(entry: Entry) -> Entry:

@@ -10,7 +10,7 @@ from ccharts.io.entries import Contents
 from ccharts.io.formats import open_file
 from ccharts.io.keys import find_usual, role_of
 from ccharts.io.labels import find_coordinates, make_label, unit_scale
-from ccharts.io.options import METRES, PathLike
+from ccharts.io.options import DEGREES, METRES, PathLike
 from ccharts.io.paths import one_file
 from ccharts.io.timed_positions import name_time_column
 
@@ -83,7 +83,7 @@ def anchor_rows(contents: Contents, unit: str | None, samples: int | None) -> tu
     else:
         index, points = _split_off_index(_read_matrix(contents, keys), keys, contents, samples)
         points = points * unit_scale("positions", keys, unit, str(contents.path))
-        if role_of(keys[0]) == "latitude":
+        if role_of(keys[0]) == "latitude" or (unit in DEGREES and len(keys) > 1):
             points = make_label(contents, "positions", keys, unit).read(len(index), range(len(index)))
     return index, points
 

@@ -53,7 +53,11 @@ def plan_files(sources: Sources, options: ReadOptions, like: CsiShape | None = N
     named = dict.fromkeys(("axes", "usual_axes", "csi_key", "time_unit"))
     own = {f"{role}_key": None for role in parts[0].labels if role not in sources.second}
     plan = plan_reading(replace(sources, csi=[contents]), replace(options, **named | own), like)  # type: ignore[arg-type]
-    return replace(plan, parts=[replace(plan.parts[0], reading=parts[0].reading | {"files": "receivers"})])
+    return replace(
+        plan,
+        options=options,
+        parts=[replace(plan.parts[0], reading=parts[0].reading | {"files": "receivers"})],
+    )
 
 
 def _clock(part: Part, notes: list[str]) -> Clock:

@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,9 @@ def find_receivers(
         if options.receivers is not None:
             survey = _given_receivers(options.receivers, options.positions_unit, notes)
         elif key := find_usual(contents, "receivers"):
-            survey = _read_survey(contents, [key], options.positions_unit, notes)
+            own = {name: entry for name, entry in contents.entries.items() if "receiver" in name.lower()}
+            unit = options.positions_unit if options.positions is None else None
+            survey = _read_survey(replace(contents, entries=own), [key], unit, notes)
         else:
             return None
         survey = _in_order_of(contents.receiver_names, survey)
@@ -85,7 +88,11 @@ def _read_survey(contents: Contents, keys: list[str], unit: str | None, notes: l
     stored = label.entries[0].shape
     count = stored[0] if stored[0] in label.counts else max(label.counts)
     azimuth = None
-    if key := find_usual(contents, "azimuth"):
+    if (
+        key := "receiver_azimuth"
+        if "receiver_azimuth" in contents.entries
+        else find_usual(contents, "azimuth")
+    ):
         entry = contents.entries[key]
         if entry.dtype.kind not in "iuf":
             raise UserError(f"{contents.describe(key)} {entry.flaw or 'holds no real numbers'}.")

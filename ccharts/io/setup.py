@@ -5,50 +5,69 @@ from dataclasses import replace
 import numpy as np
 
 from ccharts.core.errors import UserError
-from ccharts.data.csi_data import CsiData
+from ccharts.data.csi_data import CsiData, CsiShape
 from ccharts.data.geography import Origin
 from ccharts.io.entries import Contents
 from ccharts.io.options import ReadOptions
-from ccharts.io.receivers import find_hertz, find_receivers
+from ccharts.io.receivers import Survey, find_hertz, find_receivers
 from ccharts.io.sources import Plan
 
 ORIGIN_KEY = "origin_degrees"
 
 
-def add_setup(data: CsiData, plan: Plan, options: ReadOptions, in_degrees: bool, notes: list[str]) -> CsiData:
-    """`data` with its receivers and band, and in metres if its positions are `in_degrees`."""
-    first = plan.parts[0]
+def add_setup(data: CsiData, plan: Plan, notes: list[str]) -> CsiData:
+    """`data` with its receivers and band, and with everything in metres from one origin."""
+    first, options = plan.parts[0], plan.options
     survey = find_receivers(first.contents, options, data.shape, notes)
-    arrays = data.shape.arrays if survey is None else len(survey.receivers.positions)
-    if plan.like is not None and data.shape.arrays == 1:
-        arrays = data.shape.antennas if plan.like[1:3] == (data.shape.antennas, 1) else 1
-    if arrays != data.shape.arrays:
-        data = replace(data, csi=data.csi.swapaxes(2, 3), antenna_rows=1)
-        notes += [f"Each of the {arrays} antennas is a receiver, and so an array of its own."] * (
-            not plan.like
-        )
-    receivers = survey.receivers if survey and len(survey.receivers.positions) == arrays else None
-
-    origin = _stated_origin(first.contents, options)
-    if survey and receivers and survey.in_degrees:
-        origin = origin or Origin.among(receivers.positions)
-        receivers = receivers._replace(positions=origin.to_metres(receivers.positions))
-        notes.append(describe_origin("receivers", origin))
-    if in_degrees and data.positions is not None and np.isfinite(data.positions[:, :2]).all(axis=1).any():
-        if receivers and origin is None:
-            raise UserError(
-                "The positions are in degrees and the receivers in metres; give both in degrees, "
-                "or say where x = y = 0 is with 'data.origin=[latitude,longitude]'."
-            )
-        origin = origin or Origin.among(data.positions)
-        data = replace(data, positions=origin.to_metres(data.positions))
-        notes.append(describe_origin("positions", origin))
+    data = _split_antennas(data, survey, plan.like, notes)
+    data = replace(data, origin=_stated_origin(first.contents, options))
+    if survey is not None and len(survey.receivers.positions) == data.shape.arrays:
+        receivers = survey.receivers
+        if survey.in_degrees:
+            origin = data.origin or Origin.among(receivers.positions)
+            receivers = receivers._replace(positions=origin.to_metres(receivers.positions))
+            data = replace(data, origin=origin)
+            notes.append(describe_origin("receivers", origin))
+        data = replace(data, receivers=receivers)
+    if plan.positions is not None and plan.positions.in_degrees:
+        try:
+            data = _positions_in_metres(data, notes)
+        except UserError as error:
+            if options.positions is not None or options.receivers is not None:
+                raise
+            data = replace(data, positions=None)
+            notes.append(f"The positions {plan.positions.what} are not used. {error}")
 
     bandwidth = options.bandwidth_hz or find_hertz(first.contents, "bandwidth")
     if bandwidth is not None:
         bandwidth *= options.thinning.band_share(first.layout.csi_shape.subcarriers)
-    carrier = find_hertz(first.contents, "carrier")
-    return replace(data, receivers=receivers, bandwidth_hz=bandwidth, carrier_hz=carrier, origin=origin)
+    return replace(data, bandwidth_hz=bandwidth, carrier_hz=find_hertz(first.contents, "carrier"))
+
+
+def _split_antennas(data: CsiData, survey: Survey | None, like: CsiShape | None, notes: list[str]) -> CsiData:
+    """Make each antenna of the only array an array, if each has a position or a model has them so."""
+    antennas = data.shape.antennas
+    if data.shape.arrays > 1 or antennas == 1:
+        return data
+    if like is not None:
+        splits = (like.arrays, like.antennas) == (antennas, 1)
+    elif splits := survey is not None and len(survey.receivers.positions) == antennas:
+        notes.append(f"Each of the {antennas} antennas is a receiver, and so an array of its own.")
+    return replace(data, csi=data.csi.swapaxes(2, 3), antenna_rows=1) if splits else data
+
+
+def _positions_in_metres(data: CsiData, notes: list[str]) -> CsiData:
+    if data.positions is None or not np.isfinite(data.positions[:, :2]).all(axis=1).any():
+        return data
+    if data.receivers is not None and data.origin is None:
+        raise UserError(
+            "The positions are in degrees and the receivers in metres; give both in degrees, "
+            "or say where x = y = 0 is with 'data.origin=[latitude,longitude]'."
+        )
+    origin = data.origin or Origin.among(data.positions)
+    positions = origin.to_metres(data.positions)
+    notes.append(describe_origin("positions", origin))
+    return replace(data, positions=positions, origin=origin)
 
 
 def describe_origin(what: str, origin: Origin) -> str:

@@ -1,23 +1,21 @@
-"""Deciding how a set of files is to be read, from their headers alone."""
+"""Deciding how a set of files is to be read, from their headers and a glimpse of their values."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiShape
 from ccharts.io.assembly import assemble_csi
 from ccharts.io.axes import Layout, format_axes, parse_axes
 from ccharts.io.conversion import has_negatives
-from ccharts.io.entries import UNNAMED, Contents, Entry
+from ccharts.io.entries import UNNAMED, Contents
 from ccharts.io.formats import csi_suffixes, open_file, other_suffixes
 from ccharts.io.formats.npy import stack_files
 from ccharts.io.inference import (
+    AGAINST_VALUES,
     BY_VALUES,
     CTW_LAYOUTS,
     OWN_LAYOUTS,
@@ -26,11 +24,17 @@ from ccharts.io.inference import (
     named_layout,
     usual_layout,
 )
-from ccharts.io.keys import find_usual, is_rarer, match_keys, role_of, split_unit
-from ccharts.io.labels import ROLES, Label, find_label, make_label, shared_counts
+from ccharts.io.keys import find_usual, role_of, split_unit
+from ccharts.io.label_search import search_labels, second_labels
+from ccharts.io.labels import ROLES, Label, shared_counts
 from ccharts.io.options import Paths, ReadOptions
 from ccharts.io.paths import as_list, expand, one_file
-from ccharts.io.timed_positions import TimedPositions, name_time_column
+from ccharts.io.timed_positions import TimedPositions
+
+HINTS = {
+    BY_VALUES: "the values speak for that order; ",
+    AGAINST_VALUES: "the antennas look like subcarriers, though; ",
+}
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,14 @@ class Plan:
 
     parts: list[Part]
     labels: dict[str, Label]
+    options: ReadOptions = field(default_factory=ReadOptions)
     like: CsiShape | None = None
     timed: TimedPositions | None = None
     findings: tuple[str, ...] = ()
+
+    @property
+    def positions(self) -> Label | None:
+        return self.timed.positions if self.timed else (self.parts[0].labels | self.labels).get("positions")
 
     @property
     def notes(self) -> list[str]:
@@ -74,8 +83,7 @@ class Plan:
             notes.append(
                 f"Reading {part.contents.describe(part.key)} {list(part.layout.shape)} as "
                 f"{format_axes(part.layout.names, _axes_option(part.contents))}; "
-                f"{'the values speak for that order; ' * (part.layout.reason == BY_VALUES)}"
-                "set that option if the order is another."
+                f"{HINTS.get(part.layout.reason, '')}set that option if the order is another."
             )
         return notes
 
@@ -126,7 +134,7 @@ def _is_one_file_per_sample(path: Paths, files: list[Path], sources: Sources, op
     if (names := options.axis_names) is not None:
         longer = sum(length > 1 for length in shape)
         return "sample" not in names or (names[0] == "sample" and len(names) - 1 in (len(shape), longer))
-    counts = shared_counts(_second_labels(sources, options).values())
+    counts = shared_counts(second_labels(sources.second, options).values())
     if counts is not None and (len(files) in counts or any(len(files) * n in counts for n in shape)):
         return len(files) in counts
     return any(item.is_dir() for item in as_list(path, "data.path")) or len(files) > max(shape, default=0)
@@ -151,16 +159,9 @@ def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None =
     found += [assemble_csi(contents, replace(options, **found[0].reading)) for contents in sources.csi[1:]]
     sources = replace(sources, csi=[one.contents for one in found])
     keys = [one.key for one in found]
-    inner = [
-        _inner_labels(contents, key, sources.second.keys(), options)
-        for contents, key in zip(sources.csi, keys, strict=True)
-    ]
-    labels = {
-        role: label
-        for role, contents in sources.second.items()
-        if role != "positions" and (label := _find(contents, role, options, required=True))
-    }
-    timed = _add_positions(sources, labels, inner, options, notes)
+    inner, labels, timed = search_labels(
+        list(zip(sources.csi, keys, strict=True)), sources.second, options, notes
+    )
     shapes = [contents.entries[key].shape for contents, key in zip(sources.csi, keys, strict=True)]
     parts: list[Part] = []
     for contents, key, own, share in zip(sources.csi, keys, inner, _shares(shapes, labels), strict=True):
@@ -173,104 +174,9 @@ def plan_reading(sources: Sources, options: ReadOptions, like: CsiShape | None =
         if not parts and len(keys) > 1 and layout.reason == BY_VALUES:
             options = replace(options, usual_axes=[name for name in layout.names if name])
         parts.append(Part(contents, key, layout, own, found[0].reading))
-    plan = Plan(parts, labels, like, timed, tuple(notes))
+    plan = Plan(parts, labels, options, like, timed, tuple(notes))
     _check_agreement(plan)
     return plan
-
-
-def _add_positions(
-    sources: Sources,
-    labels: dict[str, Label],
-    inner: list[dict[str, Label]],
-    options: ReadOptions,
-    notes: list[str],
-) -> TimedPositions | None:
-    """Add what the file of positions has to `labels`, or return the positions if they are joined on time."""
-    clock = labels.get("time") or inner[0].get("time")
-    if "positions" not in sources.second:
-        contents = sources.csi[0]
-        key = find_usual(contents, "position times") if clock and "positions" in inner[0] else None
-        if key is None or len(inner) > 1:
-            return None
-        return TimedPositions(inner[0].pop("positions"), make_label(contents, "time", [key], None), None)
-
-    def sample_times() -> np.ndarray | None:
-        clocks = [labels["time"]] if "time" in labels else [own["time"] for own in inner if "time" in own]
-        return np.concatenate([one.read_all() for one in clocks]) if clocks else None
-
-    table = name_time_column(sources.second["positions"], notes, sample_times)
-    positions = _find(table, "positions", options, required=True)
-    assert positions is not None
-    if clock is not None and not ("time" in labels and sources.second["time"].path == table.path):
-        time = None
-        with suppress(UserError):  # Then the rows are paired as they come.
-            time = _find_if_there(table, "time", options)
-        if time is not None:
-            track = None if options.track is False else _find_if_there(table, "track", options)
-            if track is not None and "track" not in labels | inner[0] and track.counts & clock.counts:
-                labels["track"] = track
-            return TimedPositions(positions, time, track)
-    labels["positions"] = positions
-    for role in ("time", "track"):
-        wanted = role not in labels and role not in inner[0] and getattr(options, role) is None
-        if wanted and (label := _find(table, role, options)):
-            labels[role] = label
-    return None
-
-
-def _find_if_there(contents: Contents, role: str, options: ReadOptions) -> Label | None:
-    name = getattr(options, f"{role}_key")
-    return find_label(contents, role, name if name is not None and match_keys(contents, str(name)) else None)
-
-
-def _find(contents: Contents, role: str, options: ReadOptions, required: bool = False) -> Label | None:
-    names, unit = getattr(options, f"{role}_key"), getattr(options, f"{role}_unit", None)
-    return find_label(contents, role, names, unit, required)
-
-
-def _second_labels(sources: Sources, options: ReadOptions) -> dict[str, Label]:
-    found = {role: _find(contents, role, options, required=True) for role, contents in sources.second.items()}
-    return {role: label for role, label in found.items() if label is not None}
-
-
-def _inner_labels(
-    contents: Contents, key: str, second: Collection[str], options: ReadOptions
-) -> dict[str, Label]:
-    """The labels in the file of CSI, for the roles that no `second` file has."""
-    lengths = {1, *contents.entries[key].shape}
-
-    def may_label(name: str, entry: Entry) -> bool:
-        """A remark, or an object that has another length, spoils nothing, whatever it is called."""
-        if contents.in_memory or not (name in contents.objects or is_rarer(name)):
-            return True
-        is_text = entry.dtype.kind == "U" and role_of(name) == "positions"
-        return entry.size > 1 and max(entry.shape) in lengths and not entry.flaw and not is_text
-
-    others = replace(
-        contents,
-        entries={
-            name: entry for name, entry in contents.entries.items() if name != key and may_label(name, entry)
-        },
-    )
-    plain = replace(
-        others, entries={name: e for name, e in others.entries.items() if name not in contents.objects}
-    )
-    labels = {}
-    for role in ROLES:
-        if role in second or getattr(options, role) is False:
-            continue
-        name = getattr(options, f"{role}_key")
-        if "positions" in second and name is not None and not match_keys(others, str(name)):
-            continue  # The key names a column of the file of positions.
-        try:
-            label = (None if name else _find(plain, role, options)) or _find(others, role, options)
-        except UserError as error:
-            if contents.in_memory:
-                raise
-            raise UserError(f"{error} Add data.{role}=false to do without.") from error
-        if label is not None:
-            labels[role] = label
-    return labels
 
 
 def _shares(shapes: list[tuple[int, ...]], labels: dict[str, Label]) -> list[frozenset[int] | None]:
@@ -311,6 +217,10 @@ def _find_layout(
             raise UserError(
                 f"The lengths disagree: {what} has {entry.shape[0]} files, but there is {counted_by}."
             )
+        usual = options.usual_axes and ["sample", *(name for name in options.usual_axes if name != "sample")]
+        layout = usual_layout(clues, usual)
+        if layout is not None and layout.sample_axis == 0:
+            return layout
         return infer_layout(replace(clues, sample_axis=0, counted_by="the number of files"))
     if names is not None:
         return named_layout(clues, names, clues.option)

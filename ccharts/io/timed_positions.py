@@ -10,7 +10,7 @@ import numpy as np
 from ccharts.core.errors import UserError
 from ccharts.io.cleaning.clocks import UNIX_SECONDS, mend_clock
 from ccharts.io.entries import UNNAMED, Contents, LoadedEntry
-from ccharts.io.joining import SAME_MOMENT, Clock, interpolate, share_within, usual_step
+from ccharts.io.joining import SAME_MOMENT, Clock, interpolate, nearest, share_within, usual_step
 from ccharts.io.labels import Label, plain_names
 from ccharts.io.options import SECONDS
 
@@ -48,15 +48,25 @@ class TimedPositions(NamedTuple):
 
 def join_positions(
     timed: TimedPositions, samples: Clock, rows: range, time_unit: str | None, notes: list[str]
-) -> np.ndarray:
-    """The positions [sample, 2 or 3] at the times of the samples, which are the `rows` of all in the files."""
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The positions [sample, 2 or 3] at the times of the samples, which are the `rows` of all in the files.
+
+    With them come the samples' tracks: their own, or else those of the positions.
+    """
     known, what = timed.clock(samples, time_unit, notes), timed.positions.what
     positions = timed.positions.read(timed.rows, range(timed.rows))
+
+    def with_tracks(places: np.ndarray, chosen: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray | None]:
+        return places, known.track[
+            chosen
+        ] if samples.track is None and known.track is not None else samples.track
+
     overlaps = sorted([share_within(known.time, samples.time), share_within(samples.time, known.time)])
     if len(positions) == rows.stop:
         lag = known.time[:: rows.step] - samples.time
         if not (np.abs(lag) > SAME_MOMENT * usual_step(samples.time) / rows.step).any():
-            return positions[:: rows.step]
+            by_row = slice(None, None, rows.step)
+            return with_tracks(positions[by_row], by_row)
         if overlaps[0] < 0.5:
             backwards = (
                 np.nansum(np.sign(np.diff(known.time))) * np.nansum(np.sign(np.diff(samples.time))) < 0
@@ -65,7 +75,8 @@ def join_positions(
             notes.append(
                 f"The time of {what} is on another clock than the CSI's, so they are paired {order}."
             )
-            return (positions[::-1] if backwards else positions)[:: rows.step]
+            by_row = slice(None, None, -rows.step if backwards else rows.step)
+            return with_tracks(positions[by_row], by_row)
     joined = interpolate(samples, known, positions, what)
     lacking = np.count_nonzero(np.isnan(joined[:, :2]).any(axis=1))
     if lacking == len(joined):
@@ -75,7 +86,8 @@ def join_positions(
         )
     rest = f"; {lacking} sample(s) in a gap or beyond the ends have none" if lacking else ""
     notes.append(f"The {len(positions)} positions {what} are joined on time{rest}.")
-    return joined
+    timed_rows = np.flatnonzero(np.isfinite(known.time))
+    return with_tracks(joined, timed_rows[nearest(samples.time, known.time[timed_rows])[0]])
 
 
 def describe_span(time: np.ndarray) -> str:

@@ -190,3 +190,23 @@ def test_a_hillside_is_seen_from_above_and_a_steep_plane_face_on(degrees, kept):
     x, y = place(TIME).T
     slope = np.c_[x, y * np.cos(np.radians(degrees)), y * np.sin(np.radians(degrees))]
     np.testing.assert_allclose(Anchors(np.arange(60), slope).coordinates(), np.c_[x, kept * y], atol=1e-9)
+
+
+def test_tracks_follow_positions_that_are_joined_on_time():
+    track = np.arange(60) // 20
+    data = read_csi(
+        "walk.npz", positions=table("t,x,y,track", *(a[::-1] for a in (TIME, place(TIME), track)))
+    )
+    np.testing.assert_array_equal(data.track, track)
+
+
+def test_a_date_beside_a_time_of_day():
+    Path("when.csv").write_text("Date,Time\n2023-11-14,23:59:59.5\n2023-11-15,00:00:01\n")
+    np.savez("two.npz", csi=CSI[:2])
+    assert read_csi("two.npz", time="when.csv").time.tolist() == [1700006399.5, 1700006401]
+
+
+def test_the_site_and_the_date_of_a_recording_are_no_labels():
+    np.savez("data.npz", csi=CSI, latitude=48.1, longitude=11.5, date="4 Mar 2024", pos_time=[1, 2])
+    data = read_csi("data.npz")
+    assert (data.positions, data.time, data.notes) == (None, None, ())

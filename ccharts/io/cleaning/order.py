@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccharts.io.cleaning.bins import find_bins
+
 Names = tuple[str | None, ...]
 
 MIN_LENGTH = 8
@@ -40,8 +42,16 @@ class Likeness(NamedTuple):
 
     @property
     def is_smooth(self) -> bool:
-        alike = self.near < 0.6 * self.far if np.isnan(self.overall) else self.overall > 0.75
-        return alike and self.length >= MIN_LENGTH
+        if np.isnan(self.overall):  # The magnitudes along a short array are smooth too.
+            return self.near < 0.6 * self.far and self.length >= 2 * MIN_LENGTH
+        return self.overall > 0.75 and self.length >= MIN_LENGTH
+
+    def rivals(self, other: "Likeness") -> bool:
+        """Whether this axis is longer than `other` and somewhat more like subcarriers."""
+        is_smoother = self.per_line > other.per_line + 0.05 and other.near > self.near
+        return self.length > max(other.length, MIN_LENGTH) and (
+            self.overall > other.overall + 0.25 or is_smoother
+        )
 
     def outdoes(self, other: "Likeness") -> bool:
         """Whether this axis is clearly more like subcarriers than `other`."""
@@ -70,10 +80,11 @@ class Likeness(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`names` in the likeliest order, and whether the values single out the subcarriers in it."""
+    """`names` in the likeliest order, and whether the values single out the subcarriers in it, or doubt it."""
 
     names: Names
     is_clear: bool = False
+    is_doubtful: bool = False
 
 
 def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples_known: bool) -> Verdict:
@@ -81,6 +92,8 @@ def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples
     inner = [
         axis for axis, name in enumerate(names) if name not in (None, "sample", "reim") and shape[axis] > 1
     ]
+    if "subcarrier" not in names and len(inner) == 1 and "sample" in names:
+        return _check_lone_axis(names, inner[0], glimpse)
     if "subcarrier" not in names or (current := names.index("subcarrier")) not in inner:
         return Verdict(names)
     values = _crop(glimpse, names)
@@ -122,11 +135,26 @@ def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples
     rest = [axis for axis in inner if axis not in by_axis]
     is_clear = len(rest) < 2 and all(likeness(best).outdoes(likeness(axis)) for axis in rest)
     if (best == current and not repeats) or len(rest) > 3:
-        return Verdict(names, is_clear)
+        return Verdict(names, is_clear, any(likeness(axis).rivals(likeness(best)) for axis in rest))
     order = ((), ("antenna",), ("array", "antenna"), ("array", "row", "column"))[len(rest)]
     # Subcarriers first is the usual order backwards, and also that of the Wi-Fi tools.
     by_axis |= dict(zip(rest, order[::-1] if rest and best < rest[0] else order, strict=True))
     return Verdict(tuple(by_axis.get(axis) for axis in range(len(names))), is_clear)
+
+
+def _check_lone_axis(names: Names, axis: int, glimpse: np.ndarray) -> Verdict:
+    """The only axis of a sample is taken for antennas, unless it is smooth and has the null bins of OFDM."""
+    length = glimpse.shape[axis]
+    if length < 2 * MIN_LENGTH or np.count_nonzero(values := _crop(glimpse, names)) < MIN_VALUES:
+        return Verdict(names)
+    likeness = _measure(values, axis, length)
+    if not likeness.is_smooth or values.shape[axis] < length:
+        return Verdict(names)
+    kinds = find_bins(np.moveaxis(values, axis, -1).reshape(-1, 1, 1, length))
+    bins = {number for numbers in kinds.values() for number in numbers}
+    if len(bins) > 1 and bins & {0, length // 2, length - 1}:
+        return Verdict(tuple("subcarrier" if name == "antenna" else name for name in names), True)
+    return Verdict(names, is_doubtful=likeness.overall > 0.9 and likeness.far > 2 * likeness.near + 0.05)
 
 
 def _crop(glimpse: np.ndarray, names: Names) -> np.ndarray:
@@ -140,6 +168,12 @@ def _crop(glimpse: np.ndarray, names: Names) -> np.ndarray:
         axis = int(np.argmax(values.shape))
         values = np.array_split(values, 2, axis)[0]
     values = np.where(np.isfinite(values), values, 0)
+    if "sample" in names and values.shape[axis := names.index("sample")] >= 32:
+        # The weaker half of the samples may be mostly noise.
+        sizes = np.abs(values).sum(
+            axis=tuple(set(range(values.ndim)) - {axis}), keepdims=True, dtype=np.float64
+        )
+        values = np.where(sizes >= np.median(sizes), values, 0)
     if "reim" in names and values.shape[names.index("reim")] == 2:
         real, imaginary = np.split(values.astype(np.float64), 2, names.index("reim"))
         return real + 1j * imaginary

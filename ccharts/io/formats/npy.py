@@ -75,9 +75,10 @@ class RawEntry(Entry):
         # A new map for each piece of the file lets the pages of the last one go.
         long_axes = [other for other, length in enumerate(self.shape) if length > 1] or [axis]
         outer = long_axes[0 if self._order == "C" else -1]
+        small = self.view() if self.nbytes < MAP_BYTES else None
         for piece in self.split(axis, rows):
-            if axis == outer or self.nbytes < MAP_BYTES:
-                yield self.view()[along(axis, piece)]
+            if small is not None or axis == outer:
+                yield (self.view() if small is None else small)[along(axis, piece)]
             else:
                 slabs = (
                     self.view()[along(outer, slab)] for slab in self.split(outer, range(self.shape[outer]))

@@ -62,7 +62,7 @@ def test_bins_by_hand():
 def test_a_guard_band_in_the_middle_is_pointed_out():
     csi = CSI.copy()
     csi[..., 14:19] = 0
-    assert "data.shift=fftshift" in from_array(csi).notes[-1]
+    assert "shift=fftshift" in from_array(csi).notes[-1]
     assert len(from_array(csi, shift="fftshift").notes) == 1
 
 

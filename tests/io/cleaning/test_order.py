@@ -37,12 +37,14 @@ def test_the_usual_order_is_left_alone(shape, snr_db):
         assert not from_array(values).notes
 
 
-def test_a_narrow_sector_with_long_delays_is_left_alone():
+def test_a_narrow_sector_with_long_delays_is_at_most_doubted():
     rng = np.random.default_rng(0)
     sine, delay = rng.uniform(-0.1, 0.1, (80, 1, 1)), rng.uniform(0, 1, (80, 1, 1))
     for antennas, subcarriers in ((64, 16), (8, 64)):
         csi = np.exp(1j * np.pi * (sine * np.arange(antennas)[:, None] - 2 * delay * np.arange(subcarriers)))
-        assert not from_array(csi + 0.05 * noise(csi.shape)).notes
+        data = from_array(csi + 0.05 * noise(csi.shape))
+        assert data.shape.antennas == antennas
+        assert bool(data.notes) == (antennas > subcarriers)
 
 
 @pytest.mark.parametrize("key", ["csi", "H"])
@@ -79,3 +81,15 @@ def test_named_axes_and_our_own_files_are_never_doubted(tmp_path):
         old.writestr(new.getinfo("csi.npy"), new.read("csi.npy"))
     for name in ("new.npz", "old.npz"):
         assert read_csi(tmp_path / name).shape.antennas == 32
+
+
+def test_a_lone_axis_is_subcarriers_if_it_has_null_bins():
+    csi = walk(subcarriers=64)[:, 0, 0]
+    data = from_array(csi)
+    assert data.shape.antennas == 64
+    assert "look like subcarriers" in data.notes[0]
+    csi[:, [0, 1, 32]] = 900, 700j, 0
+    assert from_array(csi).reading["drop_subcarriers"] == [0, 1, 32]
+    antennas = walk(antennas=32)[:, 0, :, 0]
+    antennas[:, [0, 16]] = 0
+    assert not from_array(antennas).notes

@@ -79,7 +79,7 @@ def test_linear_values_are_left_alone(factor):
         assert not data.notes
     data = from_array(factor * CSI.real[:, 0])
     np.testing.assert_array_equal(data.csi[:, 0, 0], factor * CSI.real[:, 0])
-    assert "data.scale" in data.notes[0]
+    assert "scale=db" in data.notes[0]
     parts = np.stack([CSI.real, CSI.imag], axis=-1)[:, 0]
     np.testing.assert_array_equal(from_array(factor * parts).csi[:, 0, 0], factor * CSI[:, 0])
 

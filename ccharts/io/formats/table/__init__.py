@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccharts.core.errors import UserError
+from ccharts.io.dates import is_date
 from ccharts.io.entries import UNNAMED, Contents, Entry, LoadedEntry
 from ccharts.io.formats import Format
 from ccharts.io.formats.table.cells import CellError, decimal_mark, is_missing, is_value, parse_column, tidy
@@ -75,7 +76,15 @@ def _find_delimiter(lines: Sequence[str]) -> str:
         if 2 * sum(delimiter in line.strip() for line in probe) > len(probe):
             return delimiter
     # In a single column, a space may be part of a date or a name.
-    return " " if any(len(line.split()) > 1 and ":" not in line for line in probe[-1:]) else ";"
+    return (
+        " "
+        if any(len(line.split()) > 1 and ":" not in line and not _is_one_date(line) for line in probe[-1:])
+        else ";"
+    )
+
+
+def _is_one_date(line: str) -> bool:
+    return is_date(line) and len(line.split()) == 3 and re.search("[a-zA-Z]", line) is not None
 
 
 def _is_mostly_values(line: str) -> bool:
