@@ -68,5 +68,6 @@ class Batches:
             if self.fresh_noise is not None:
                 shape = (len(csi), self.dataset.shape.snapshots, *csi.shape[2:])
                 noise = torch.randn(shape, generator=generator, device=csi.device)
-                csi = csi.add(noise, alpha=self.fresh_noise.deviation)
+                observed = (csi != 0).any(-1, keepdim=True)
+                csi = csi.add(noise.mul_(observed), alpha=self.fresh_noise.deviation)
             yield Batch(index, csi)

@@ -7,6 +7,7 @@ import torch
 from pytorch_lightning import LightningDataModule
 
 from ccharts.core.errors import UserError
+from ccharts.data.anchors import Anchors
 from ccharts.data.batches import Batches, FreshNoise
 from ccharts.data.csi_data import CsiData
 from ccharts.data.dataset import CsiDataset
@@ -19,15 +20,20 @@ class CsiDataModule(LightningDataModule):
         data: the CSI to chart.
         rows: [sample] indices of the rows to use; all by default.
         fresh_noise: if given, a network trains on these clean rows with new noise in every epoch.
+        anchors: a few known positions, for a method that can train on them.
     """
 
     def __init__(
-        self, data: CsiData, rows: np.ndarray | None = None, fresh_noise: FreshNoise | None = None
+        self,
+        data: CsiData,
+        rows: np.ndarray | None = None,
+        fresh_noise: FreshNoise | None = None,
+        anchors: Anchors | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(data, CsiData):
             raise UserError("CsiDataModule takes a CsiData; ccharts.from_array(csi) makes one from an array.")
-        self.dataset = CsiDataset(data, rows)
+        self.dataset = CsiDataset(data, rows, anchors)
         self.fresh_noise = fresh_noise
 
     def setup(self, stage: str) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ccharts.data.anchors import Anchors
 from ccharts.data.csi_data import CsiData
+from ccharts.data.stretches import Stretches
 from ccharts.data.tracks import Steps, track_steps
 
 BLOCK_ENTRIES = 2**20
@@ -38,8 +40,15 @@ def _place_in_file(csi: np.ndarray) -> dict[str, Any] | None:
     return {"filename": whole.filename, "offset": offset, "shape": csi.shape}
 
 
+def _among(anchors: Anchors | None, rows: np.ndarray | None) -> Anchors | None:
+    if anchors is None or rows is None:
+        return anchors
+    kept, order = np.isin(anchors.rows, rows), np.argsort(rows)
+    return Anchors(order[np.searchsorted(rows, anchors.rows[kept], sorter=order)], anchors.positions[kept])
+
+
 class CsiDataset:
-    """All that features, dissimilarities and methods may see: CSI, time, track and the receivers.
+    """All that features, dissimilarities and methods may see: CSI, time, track, receivers and anchors.
 
     CSI comes out as float32 [sample, snapshot, array, antenna, subcarrier, 2] (real and imaginary part) on
     `device`. It lives there if it fits; otherwise it stays in host memory or in its memory-mapped file, and
@@ -48,9 +57,10 @@ class CsiDataset:
     Args:
         data: the CSI. Its positions are not kept.
         rows: [sample] indices of the rows of `data` to use; all by default. Nothing is copied.
+        anchors: with rows of `data`. Those among `rows` are kept, with rows of the dataset.
     """
 
-    def __init__(self, data: CsiData, rows: np.ndarray | None = None) -> None:
+    def __init__(self, data: CsiData, rows: np.ndarray | None = None, anchors: Anchors | None = None) -> None:
         used = slice(None) if rows is None else rows
         self.shape = data.shape
         self.source_size = len(data)
@@ -59,6 +69,7 @@ class CsiDataset:
         self.track = None if data.track is None else data.track[used]
         self.receivers = data.receivers
         self.bandwidth_hz = data.bandwidth_hz
+        self.anchors = _among(anchors, rows)
         self.device = torch.device("cpu")
         self._csi = as_real_tensor(data.csi)
         self._mapped = _place_in_file(data.csi)
@@ -76,6 +87,18 @@ class CsiDataset:
 
     def __len__(self) -> int:
         return len(self._csi if self._rows is None else self._rows)
+
+    def subset(self, index: np.ndarray) -> "CsiDataset":
+        """The samples `index` [sample] as a dataset of their own. No CSI is copied."""
+        part = object.__new__(CsiDataset)
+        vars(part).update({name: value for name, value in vars(self).items() if name != "steps"})
+        part.source_rows = index if self.source_rows is None else self.source_rows[index]
+        part._rows = torch.as_tensor(part.source_rows, device=self.storage_device)
+        part.time, part.track = (
+            None if values is None else values[index] for values in (self.time, self.track)
+        )
+        part.anchors = _among(self.anchors, index)
+        return part
 
     @cached_property
     def steps(self) -> Steps:
@@ -113,6 +136,12 @@ class CsiDataset:
             return torch.arange(len(self))
         # Drawn rather than strided: a stride can fall in step with the order of the file.
         return torch.from_numpy(np.sort(np.random.default_rng(0).choice(len(self), limit, replace=False)))
+
+    def thinned(self, limit: int) -> np.ndarray:
+        """Sorted indices of at most `limit` samples, at even intervals along the tracks."""
+        along = Stretches(self.steps).samples if len(self.steps.start) else np.empty(0, dtype=np.int64)
+        ordered = np.concatenate([along, np.setdiff1d(np.arange(len(self)), along)])
+        return np.sort(ordered[:: -(-len(self) // limit)])
 
     def blocks(self, index: Tensor | None = None) -> Iterator[Tensor]:
         """The CSI of the samples `index` (all by default), in blocks of bounded size."""

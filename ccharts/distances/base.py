@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from numbers import Integral
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from torch import Tensor
 
 from ccharts.core.errors import UserError, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.dataset import CsiDataset
+from ccharts.distances.graphs.neighbour_graph import Skeleton
 from ccharts.distances.pairs import DirectPairwise, Pairwise
 from ccharts.features.base import Features
 
@@ -29,6 +30,9 @@ class Dissimilarity(FittedModule, ABC):
         neighbours: measure along a graph of this many nearest neighbours (geodesics); 0 measures directly.
         landmarks: the graph has at most this many samples; the others are interpolated between them.
     """
+
+    compares_features: ClassVar[bool] = False
+    """Whether it is the plain Euclidean distance of the features, whose classical scaling is their PCA."""
 
     def __init__(
         self, fuse_time: bool | Auto = False, neighbours: int | Auto = 0, landmarks: int = LANDMARKS
@@ -61,6 +65,18 @@ class Dissimilarity(FittedModule, ABC):
     def between(self, first: Tensor, second: Tensor) -> Tensor:
         """Descriptors [R, ...] and [C, ...] → float32 [R, C], exactly 0 for equal descriptors."""
 
+    def reads_csi(self) -> bool:
+        """Whether `describe` looks at the CSI itself rather than at the features."""
+        return not self.compares_features
+
+    def vectors(self, csi: Tensor, features: Features) -> Tensor:
+        """[batch, ·] whose nearest neighbours by Euclidean distance are about those of this dissimilarity."""
+        return features.compact(csi) if self.reads_csi() else self.describe(csi, features)
+
     def direct(self, dataset: CsiDataset, features: Features) -> Pairwise:
         """The dissimilarities among the samples of `dataset`, before either refinement."""
         return DirectPairwise(self, dataset, features)
+
+    def own_skeleton(self, dataset: CsiDataset, direct: Pairwise) -> Skeleton | None:
+        """A graph that takes the place of both refinements, for a dissimilarity that builds its own."""
+        return None

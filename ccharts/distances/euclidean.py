@@ -31,6 +31,8 @@ def euclidean_distances(first: Tensor, second: Tensor, *, rank_one: bool = False
 class Euclidean(Dissimilarity):
     """d = ‖f − f'‖ between feature vectors (the Frobenius distance of Studer et al.)."""
 
+    compares_features = True
+
     def __init__(
         self, fuse_time: bool | Auto = False, neighbours: int | Auto = 0, landmarks: int = LANDMARKS
     ) -> None:

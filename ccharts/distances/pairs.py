@@ -49,15 +49,22 @@ class Pairwise(ABC):
 
 
 class DirectPairwise(Pairwise):
-    """Compares descriptors on demand."""
+    """Compares descriptors on demand. `stored` [N, ...] takes the place of those that the dissimilarity gives."""
 
-    def __init__(self, dissimilarity: "Dissimilarity", dataset: CsiDataset, features: Features) -> None:
+    def __init__(
+        self,
+        dissimilarity: "Dissimilarity",
+        dataset: CsiDataset,
+        features: Features,
+        stored: Tensor | None = None,
+    ) -> None:
         self.dissimilarity = dissimilarity
         self.dataset = dataset
         self.features = features
         self.device = dataset.device
-        width = self._describe(torch.arange(1)).numel()
-        self.stored = self._describe(None) if width * len(dataset) <= STORED_ENTRIES else None
+        if stored is None and self._describe(torch.arange(1)).numel() * len(dataset) <= STORED_ENTRIES:
+            stored = self._describe(None)
+        self.stored = stored
 
     def _describe(self, index: Tensor | None) -> Tensor:
         with torch.autocast(self.dataset.device.type, enabled=False):

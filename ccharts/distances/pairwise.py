@@ -14,7 +14,7 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.graphs.flatness import planar_stress
 from ccharts.distances.graphs.landmarks import LandmarkPairwise
-from ccharts.distances.graphs.neighbour_graph import neighbour_graph
+from ccharts.distances.graphs.neighbour_graph import Skeleton, neighbour_graph
 from ccharts.distances.pairs import DirectPairwise, Pairwise, StoredPairwise
 from ccharts.distances.time_fusion import FusedPairwise, time_bound
 from ccharts.features.base import Features
@@ -48,21 +48,49 @@ class Refinement(NamedTuple):
 @torch.no_grad()
 def pairwise(dissimilarity: Dissimilarity, dataset: CsiDataset, features: Features) -> Pairwise:
     """The dissimilarities among all samples of `dataset`. Both modules are fitted already."""
+    direct, skeleton = measure(dissimilarity, dataset, features)
+    if skeleton is None:
+        return direct
+    geodesics = skeleton.graph.geodesics().to(dataset.device)
+    if skeleton.node_of is not None:
+        return StoredPairwise(geodesics, skeleton.node_of.to(dataset.device))
+    return LandmarkPairwise(direct, len(dataset), skeleton.nodes.to(dataset.device), geodesics)
+
+
+@torch.no_grad()
+def measure(
+    dissimilarity: Dissimilarity, dataset: CsiDataset, features: Features
+) -> tuple[Pairwise, Skeleton | None]:
+    """The direct dissimilarities, and the graph along which to measure instead, if the settings ask for one."""
+    direct = dissimilarity.direct(dataset, features)
+    skeleton = dissimilarity.own_skeleton(dataset, direct)
+    if skeleton is None:
+        direct, skeleton = _refine(dissimilarity, dataset, direct)
+    if skeleton is not None and skeleton.graph.components > 1:
+        logger.warning(
+            f"The neighbour graph has {skeleton.graph.components} separate components, joined where they are most "
+            "alike. Their placement is uncertain; a larger dissimilarity.neighbours may connect them."
+        )
+    return direct, skeleton
+
+
+def _refine(
+    dissimilarity: Dissimilarity, dataset: CsiDataset, direct: Pairwise
+) -> tuple[Pairwise, Skeleton | None]:
     timed = bool(dissimilarity.fuse_time) and len(dataset.steps.start) > 0
     if dissimilarity.fuse_time is True and not timed:
         raise UserError(
             "dissimilarity.fuse_time=true needs samples that follow one another; "
             "give time or track, or set it to auto or false."
         )
-    direct = dissimilarity.direct(dataset, features)
     if not timed and not dissimilarity.neighbours:
-        return direct
+        return direct, None
 
     nodes = dataset.spread(dissimilarity.landmarks).to(dataset.device)
     distances, kept, node_of = _merge_duplicates(direct.among(nodes).cpu())
     nodes = nodes[kept.to(nodes.device)]
     if len(nodes) == 1:
-        return direct
+        return direct, None
     radius = distances.topk(min(NEIGHBOURS + 1, len(nodes) // 2 + 1), largest=False).values[:, -1].median()
     bound = time_bound(direct, dataset.steps, len(dataset), float(radius), dataset.device) if timed else None
     matrices = {False: distances}
@@ -71,17 +99,9 @@ def pairwise(dissimilarity: Dissimilarity, dataset: CsiDataset, features: Featur
 
     chosen = _choose(_candidates(dissimilarity, bound is not None), matrices)
     if not chosen.neighbours:
-        return FusedPairwise(direct, bound) if bound is not None and chosen.fuse_time else direct
+        return (FusedPairwise(direct, bound) if bound is not None and chosen.fuse_time else direct), None
     graph = neighbour_graph(matrices[chosen.fuse_time], chosen.neighbours, sceptical=chosen.sceptical)
-    if graph.components > 1:
-        logger.warning(
-            f"The neighbour graph has {graph.components} separate components, joined where they are most "
-            "alike. Their placement is uncertain; a larger dissimilarity.neighbours may connect them."
-        )
-    geodesics = graph.geodesics().to(dataset.device)
-    if len(dataset) <= dissimilarity.landmarks:
-        return StoredPairwise(geodesics, node_of.to(dataset.device))
-    return LandmarkPairwise(direct, len(dataset), nodes, geodesics)
+    return direct, Skeleton(nodes.cpu(), graph, node_of if len(dataset) <= dissimilarity.landmarks else None)
 
 
 def _merge_duplicates(distances: Tensor) -> tuple[Tensor, Tensor, Tensor]:

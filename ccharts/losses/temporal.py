@@ -24,6 +24,18 @@ def check_alpha(alpha: Alpha) -> None:
         check_number("method.alpha", value, 0)
 
 
+def check_smoothness(alpha: Alpha, steps: Steps) -> bool:
+    """Whether `alpha` asks for any smoothness. If so, `steps` must be able to take it."""
+    if not np.any(list(alpha.values()) if isinstance(alpha, Mapping) else alpha):
+        return False
+    if not len(steps.start):
+        raise UserError(
+            "method.alpha needs samples that follow one another: give time or track, or set it to 0."
+        )
+    step_weights(alpha, steps)
+    return True
+
+
 def step_weights(alpha: Alpha, steps: Steps) -> Tensor:
     """The α of each step's track: float32 [step]."""
     tracks, track_of_step = np.unique(steps.track, return_inverse=True)

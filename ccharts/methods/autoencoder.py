@@ -5,17 +5,18 @@ from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import mse_loss
 
 from ccharts.core.errors import check_flag, check_number
-from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.losses.terms import FadingPull, LossTerm, Reconstruction, WeightDecay
 from ccharts.methods.network_method import NetworkMethod
 from ccharts.methods.networks import PAPER, Architecture
 from ccharts.methods.principal_components import principal_components
 
-PCA_PULL = 0.2
+PCA_PULL = 0.4
+"""The weight of the pull at the first step. Tuned on V-LoS."""
+
 VARIANCE_FLOOR = 1e-3
 """A feature with less than this share of the mean variance is not amplified any further."""
 
@@ -64,7 +65,7 @@ class Autoencoder(NetworkMethod):
 
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
-        if self.pca_start:
+        if self.pca_start and not self.carries_on:
             _, directions, _ = principal_components(dataset, self.features, self.chart_dim, FIT_SAMPLES)
             if len(self.distinct):
                 directions = directions.new_zeros(len(self.distinct), self.chart_dim).index_add_(
@@ -80,15 +81,11 @@ class Autoencoder(NetworkMethod):
         super().build_networks(feature_count)
         self.decoder = self.architecture.decoder(self.chart_dim, feature_count)
 
-    def loss(self, batch: Batch) -> Tensor:
-        features = self.network_input(batch.csi)
-        chart = self.encoder(features)
-        error = mse_loss(self.decoder(chart).float(), features, reduction="sum")
-        pull_left = 1 - self.global_step / (self.pca_start * self.total_steps) if self.pca_start else 0
-        if pull_left > 0:
-            error = error + PCA_PULL * pull_left * (chart.float() - features @ self.to_pca).square().sum()
-        decay = cast(nn.Linear, self.encoder[-1]).weight.square().sum()
-        return error / (2 * len(features)) + self.beta / 2 * decay
+    def own_terms(self) -> list[LossTerm]:
+        terms: list[LossTerm] = [Reconstruction(self.decoder)]
+        if self.pca_start and not self.carries_on:
+            terms.append(FadingPull(self.to_pca, PCA_PULL, self.pca_start))
+        return [*terms, WeightDecay(cast(nn.Linear, self.encoder[-1]), self.beta)]
 
     def inverse(self, chart: Tensor) -> Tensor:
         return self.features_from(self.decoder(chart))

@@ -1,8 +1,10 @@
 """What every charting method is."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
@@ -11,7 +13,26 @@ from ccharts.core.errors import UserError, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.batches import Batch, FreshNoise
 from ccharts.data.dataset import CsiDataset
+from ccharts.data.tracks import Steps
 from ccharts.features.base import Features
+from ccharts.geometry.affine import Metres
+from ccharts.geometry.tracking import follow_tracks
+
+
+class Site(NamedTuple):
+    """What a method made of the receivers and anchors.
+
+    Attributes:
+        metres: the map from its chart to metres, if it found one.
+        anchored: whether it saw to the anchors itself. If not, they are still to be fitted.
+        notes: sentences for the user.
+        figures: entries for metrics.json.
+    """
+
+    metres: Metres | None = None
+    anchored: bool = False
+    notes: tuple[str, ...] = ()
+    figures: Mapping[str, float] = {}
 
 
 class ChartingMethod(FittedModule, LightningModule, ABC):
@@ -22,6 +43,10 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         chart_dim: the dimension D' of the chart.
         max_epochs: the training length that suits the method, for whoever builds the Trainer.
         seed: fixes all that is random in the method.
+
+    Attributes:
+        initialised: whether the features are fitted and the weights exist, from training or from a file.
+        carries_on: whether the present training began from such weights.
     """
 
     uses_dissimilarity: ClassVar[bool] = False
@@ -45,6 +70,8 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         self.chart_dim = chart_dim
         self.max_epochs = max_epochs
         self.seed = seed
+        self.initialised = False
+        self.carries_on = False
         self._dataset: CsiDataset | None = None
 
     @property
@@ -61,10 +88,24 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         """Refuse, before any work, data or a number of processes that the method cannot handle."""
 
     def prepare(self, dataset: CsiDataset) -> None:
-        """All that comes before the first step. Subclasses call this first: it fits the features."""
+        """Attach the data, and `initialise` unless there are weights to carry on from.
+
+        Subclasses call this first, then work out what their steps need from the data.
+        """
         self.dataset = dataset
         self.to(dataset.device)
+        self.carries_on = self.initialised
+        if not self.initialised:
+            self.initialise(dataset)
+            self.initialised = True
+
+    def initialise(self, dataset: CsiDataset) -> None:
+        """Make all that a stored model holds: fit the features, and start the weights. Subclasses call this first."""
         self.features.fit(dataset)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:  # type: ignore[override]
+        self.initialised = True
+        super()._load_from_state_dict(state_dict, prefix, *args)
 
     def setup(self, stage: str) -> None:
         if stage != "fit":
@@ -89,6 +130,17 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
     def training_chart(self, index: Tensor | None = None) -> Tensor:
         """The chart points [sample, D'] of the training samples `index`; all by default."""
         return self.dataset.map(self, index)
+
+    def along_tracks(self, points: np.ndarray, steps: Steps) -> np.ndarray:
+        """Improve `points` [sample, D'], which were placed one by one, by the `steps` between them."""
+        return follow_tracks(points, steps)
+
+    @property
+    def site(self) -> Site:
+        return Site()
+
+    def forget_samples(self) -> None:
+        """Drop what is kept of single training samples and is not needed to place new ones."""
 
     def inverse(self, chart: Tensor) -> Tensor:
         """The inverse charting function: [batch, D'] → features [batch, feature]."""

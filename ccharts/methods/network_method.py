@@ -1,9 +1,8 @@
-"""The training code that the autoencoder, siamese and triplet methods share."""
+"""The training code that all networks share."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
@@ -13,22 +12,31 @@ from ccharts.core.errors import UserError, check_integer, check_number
 from ccharts.data.batches import Batch, Batches, FreshNoise
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.losses.terms import LossTerm, Rehearsal, Step
 from ccharts.methods.base import ChartingMethod, check_spread
+from ccharts.methods.memory import Memory
 from ccharts.methods.networks import Architecture
 
 WARM_UP_SHARE = 0.05
+
+REHEARSAL_WEIGHT = 1.0
+REHEARSAL_BATCH = 256
 
 
 class NetworkMethod(ChartingMethod):
     """An encoder network on standardised features, trained by Adam on a warm-up and cosine schedule.
 
-    A subclass gives `loss`, and may choose its own samples in `steps_per_epoch` and `draw_epoch`. All that
+    Its loss is the sum of the terms that `own_terms` lists and those given to `add_term`. A subclass may
+    replace `loss` altogether, and may choose its own samples in `steps_per_epoch` and `draw_epoch`. All that
     is random in an epoch follows from the seed, the epoch and the rank, so a resumed run repeats exactly.
 
     Args:
         architecture: the hidden layers.
         batch_size: samples per step and process.
         learning_rate: the peak of the schedule.
+
+    Attributes:
+        memory: samples of an earlier training, which are held in place while this one carries on.
     """
 
     trains_in_batches = True
@@ -64,11 +72,58 @@ class NetworkMethod(ChartingMethod):
         self.register_buffer("feature_mean", torch.empty(0))
         self.register_buffer("feature_scale", torch.ones(()))
         self.total_steps = 1
+        self.memory: Memory | None = None
+        self.added_terms: list[LossTerm] = []
+        self._terms: list[LossTerm] | None = None
         self._epoch_losses: list[Tensor] = []
 
-    @abstractmethod
+    def own_terms(self) -> list[LossTerm]:
+        """The terms that make this method what it is. It is called once, after `prepare`."""
+        return []
+
+    def add_term(self, term: LossTerm) -> Self:
+        """Add `term`, a function from a `Step` to a scalar, to the loss."""
+        self.added_terms.append(term)
+        self._terms = None
+        return self
+
+    @property
+    def terms(self) -> list[LossTerm]:
+        """All terms of the loss, for the data that is attached."""
+        if self._terms is None:
+            self._terms = [*self.own_terms(), *self.added_terms]
+            if self.memory is not None:
+                inputs, points = (
+                    torch.as_tensor(part, dtype=torch.float32, device=self.dataset.device)
+                    for part in (self.memory.inputs, self.memory.points)
+                )
+                self._terms.append(
+                    Rehearsal(inputs, self.as_output(points), REHEARSAL_WEIGHT, REHEARSAL_BATCH)
+                )
+        return self._terms
+
     def loss(self, batch: Batch) -> Tensor:
         """The scalar to minimise. It must not wait for the device: no `.item()`, no branch on a value."""
+        inputs, number = self.batch_inputs(batch), self.trainer.global_step
+        progress = (number / self.total_steps, self.current_epoch / self.planned_epochs)
+        step = Step(batch.index, inputs, self._encode(inputs), self._encode, number, *progress)
+        return cast(Tensor, sum(term(step) for term in self.terms))
+
+    def batch_inputs(self, batch: Batch) -> Tensor:
+        return self.network_input(batch.csi)
+
+    def _encode(self, inputs: Tensor) -> Tensor:
+        return self.encoder(inputs).float()
+
+    def as_output(self, chart: Tensor) -> Tensor:
+        """What the encoder gives for a sample at `chart` [batch, D']."""
+        return chart
+
+    @property
+    def planned_epochs(self) -> int:
+        """The Trainer's number of epochs, or the method's own if the Trainer sets no limit."""
+        epochs = self.trainer.max_epochs
+        return epochs if epochs is not None and epochs > 0 else self.max_epochs
 
     def check(self, dataset: CsiDataset, processes: int) -> None:
         if len(dataset) < processes:
@@ -76,6 +131,10 @@ class NetworkMethod(ChartingMethod):
 
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
+        self._terms = None
+
+    def initialise(self, dataset: CsiDataset) -> None:
+        super().initialise(dataset)
         copies = torch.ones((), device=dataset.device)
         if (mirror := self.features.mirror()) is not None:
             self.distinct, self.copy_of, copies = mirror.unique(return_inverse=True, return_counts=True)

@@ -1,4 +1,4 @@
-"""The dense networks that the autoencoder, siamese and triplet methods share."""
+"""The dense networks that the network methods share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What the networks that learn by comparing samples, siamese and triplet, have in common."""
+"""What the networks that learn by comparing samples, such as siamese and triplet, have in common."""
 
 import math
 from typing import Any
@@ -46,12 +46,6 @@ class PairNetwork(NetworkMethod):
         steps = math.ceil(PASSES_PER_EPOCH * len(self.dataset) / self.batch_size)
         return min(max(steps, EPOCH_STEPS[0]), EPOCH_STEPS[1])
 
-    @property
-    def planned_epochs(self) -> int:
-        """The Trainer's number of epochs, or the method's own if the Trainer sets no limit."""
-        epochs = self.trainer.max_epochs
-        return epochs if epochs is not None and epochs > 0 else self.max_epochs
-
     def deal(self, count: int, size: int, generator: torch.Generator) -> Tensor:
         """This rank's draws from range(count) for an epoch: [step, at most `size`].
 
@@ -72,11 +66,17 @@ class PairNetwork(NetworkMethod):
         batches.with_csi = self._inputs is None or fresh_noise is not None
         return batches
 
+    def batch_inputs(self, batch: Batch) -> Tensor:
+        if self._inputs is None or batch.csi.numel():
+            return self.network_input(batch.csi)
+        return self._inputs[batch.index]
+
     def encode(self, batch: Batch) -> Tensor:
         """The encoder's float32 output for the batch, in multiples of `unit` and before the centring."""
-        if self._inputs is None or batch.csi.numel():
-            return self.encoder(self.network_input(batch.csi)).float()
-        return self.encoder(self._inputs[batch.index]).float()
+        return self._encode(self.batch_inputs(batch))
+
+    def as_output(self, chart: Tensor) -> Tensor:
+        return chart / self.unit + self.centre
 
     def forward(self, csi: Tensor) -> Tensor:
         return (super().forward(csi)[:, : self.chart_dim] - self.centre) * self.unit
@@ -84,7 +84,11 @@ class PairNetwork(NetworkMethod):
     @torch.no_grad()
     def on_train_epoch_end(self) -> None:
         super().on_train_epoch_end()
-        # Here rather than after training, so that every checkpoint holds a centred chart.
+        if not self.carries_on:
+            self.recentre()
+
+    def recentre(self) -> None:
+        """At the end of each epoch rather than of training, so that every checkpoint holds a centred chart."""
         if self._inputs is None:
             points = self.dataset.map(super().forward, self.dataset.spread(FIT_SAMPLES))
         else:

@@ -28,6 +28,7 @@ class PCA(ChartingMethod):
             self.register_buffer(name, torch.empty(0))
 
     def prepare(self, dataset: CsiDataset) -> None:
+        # There are no weights to carry on from: new data gets its own components.
         super().prepare(dataset)
         self.mean, self.directions, self.unexplained = principal_components(
             dataset, self.features, self.chart_dim

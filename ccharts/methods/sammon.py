@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 MAX_SAMPLES = 50_000
 ITERATIONS_PER_EPOCH = 10
 TILE = 512
-LANDMARKS = 512
+SCALING_LANDMARKS = 512
 
 OPTIMIZERS = {
     "fbs": lambda points: ForwardBackwardSplitting([points]),
@@ -95,21 +95,26 @@ class Sammon(ChartingMethod):
             )
 
     @torch.no_grad()
+    def initialise(self, dataset: CsiDataset) -> None:
+        super().initialise(dataset)
+        self.dissimilarity.fit(dataset, self.features)
+
+    @torch.no_grad()
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
-        self.dissimilarity.fit(dataset, self.features)
+        placed = dataset.map(self) if self.carries_on else None
         self.descriptors = dataset.map(lambda csi: self.dissimilarity.describe(csi, self.features))
         self._pairs = pairwise(self.dissimilarity, dataset, self.features).to(dataset.device)
         self._index = torch.arange(len(dataset), device=dataset.device)
-        landmarks = dataset.spread(LANDMARKS).to(dataset.device)
+        landmarks = dataset.spread(SCALING_LANDMARKS).to(dataset.device)
         self.unit = self._pairs.mean(landmarks)
         fits = 4 * len(dataset) ** 2 <= self.memory_gb * 1e9
         self._distances = self._distance_matrix() if fits else None
-        self.points.data = self._start(landmarks) / self.unit
+        self.points.data = (self._start(landmarks) if placed is None else centre(placed)) / self.unit
         self.best_loss = torch.tensor(math.inf, device=dataset.device)
 
     def _start(self, landmarks: Tensor) -> Tensor:
-        if type(self.dissimilarity) is Euclidean and isinstance(self._pairs, DirectPairwise):
+        if self.dissimilarity.compares_features and isinstance(self._pairs, DirectPairwise):
             _, directions, _ = principal_components(self.dataset, self.features, self.chart_dim)
             return centre(project(self.descriptors, directions, self.features.rank_one))
         return classical_scaling(self._pairs, self._index, landmarks, self.chart_dim)

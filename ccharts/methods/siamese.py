@@ -3,24 +3,22 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from ccharts.core.errors import UserError, check_integer, check_number
-from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
 from ccharts.distances.pairwise import pairwise
 from ccharts.features.base import Features
-from ccharts.losses.sampled_stress import sampled_stress
-from ccharts.losses.temporal import Alpha, check_alpha, step_weights, temporal_penalty
+from ccharts.losses.temporal import Alpha, check_alpha, check_smoothness, step_weights
+from ccharts.losses.terms import Guide, LossTerm, ShortSteps, Stress
 from ccharts.methods.classical_scaling import classical_scaling
 from ccharts.methods.networks import Architecture
 from ccharts.methods.pair_network import COMPACT, PairNetwork
 
-LANDMARKS = 512
+SCALING_LANDMARKS = 512
 GUIDED_SAMPLES = 4096
 GUIDED_SHARE = 0.1
 """The share of the epochs in which the network also follows classical scaling."""
@@ -62,7 +60,6 @@ class Siamese(PairNetwork):
         self.dissimilarity = Euclidean() if dissimilarity is None else dissimilarity
         self.weight_exponent = weight_exponent
         self.alpha = alpha
-        self.smooths = bool(np.any(list(alpha.values()) if isinstance(alpha, Mapping) else alpha))
 
     def check(self, dataset: CsiDataset, processes: int) -> None:
         if len(dataset) < 2 * processes:
@@ -70,20 +67,21 @@ class Siamese(PairNetwork):
                 f"siamese needs two samples for each of its {processes} process(es) and has {len(dataset)}; "
                 "give more samples or use fewer processes."
             )
-        if self.smooths and not len(dataset.steps.start):
-            raise UserError(
-                "method.alpha needs samples that follow one another: give time or track, or set it to 0."
-            )
-        if self.smooths:
-            step_weights(self.alpha, dataset.steps)
+        check_smoothness(self.alpha, dataset.steps)
+
+    @torch.no_grad()
+    def initialise(self, dataset: CsiDataset) -> None:
+        super().initialise(dataset)
+        self.dissimilarity.fit(dataset, self.features)
 
     @torch.no_grad()
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
-        self.dissimilarity.fit(dataset, self.features)
+        self.smooths = check_smoothness(self.alpha, dataset.steps)
         self._pairs = pairwise(self.dissimilarity, dataset, self.features).to(dataset.device)
-        landmarks = dataset.spread(LANDMARKS).to(dataset.device)
-        self.unit = self._pairs.mean(landmarks)
+        landmarks = dataset.spread(SCALING_LANDMARKS).to(dataset.device)
+        if not self.carries_on:
+            self.unit = self._pairs.mean(landmarks)
         self._guided = dataset.spread(GUIDED_SAMPLES)
         guided = self._guided.to(dataset.device)
         self._guide = torch.zeros(len(dataset), self.chart_dim, device=dataset.device)
@@ -97,7 +95,7 @@ class Siamese(PairNetwork):
 
     @property
     def _follows_guide(self) -> bool:
-        return self.current_epoch < GUIDED_SHARE * self.planned_epochs
+        return not self.carries_on and self.current_epoch / self.planned_epochs < GUIDED_SHARE
 
     def draw_epoch(self) -> Sequence[Tensor]:
         generator = self.epoch_generator(per_rank=False)
@@ -107,13 +105,9 @@ class Siamese(PairNetwork):
             samples = self.deal(len(self.dataset), self.batch_size, generator)
         return (torch.cat([samples, self._successor[samples]], 1) if self.smooths else samples).unbind()
 
-    def loss(self, batch: Batch) -> Tensor:
-        points, index = self.encode(batch), batch.index
-        penalty: Tensor | float = 0.0
-        if self.smooths:
-            (points, following), index = points.chunk(2), index.chunk(2)[0]
-            penalty = 2 * temporal_penalty(points, following, self._step_weight[index]) / len(index)
-        if self._follows_guide:
-            penalty = penalty + (points - self._guide[index]).square().sum(1).mean()
-        distances = self._pairs.block(index, index) / self.unit
-        return sampled_stress(points, distances, self.weight_exponent) + penalty
+    def own_terms(self) -> list[LossTerm]:
+        groups = 2 if self.smooths else 1
+        terms: list[LossTerm] = [ShortSteps(self._step_weight)] if self.smooths else []
+        if not self.carries_on:
+            terms.append(Guide(self._guide, GUIDED_SHARE, groups))
+        return [*terms, Stress(self._pairs, self.unit, self.weight_exponent, groups)]

@@ -8,22 +8,22 @@ import torch
 from torch import Tensor
 
 from ccharts.core.errors import UserError, check_number
-from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.data.stretches import Stretches
 from ccharts.features.base import Features
-from ccharts.losses.triplet import triplet_loss
+from ccharts.losses.terms import LossTerm, Squeeze, Triplets
 from ccharts.methods.networks import Architecture
 from ccharts.methods.pair_network import COMPACT, PairNetwork
 
 PROBES = 512
 
 NEAR_SHARE = 0.75
-"""The automatic window ends where features differ by this share of what unrelated samples do."""
+"""The automatic window ends where features differ by this share of what unrelated samples do. Tuned on
+Munich and Techtile."""
 
 SPARE_DIMENSIONS = 2
 SQUEEZE = (0.002, 0.2)
-"""The weight on the spare coordinates at the start of training and halfway through it."""
+"""The weight on the spare coordinates at the start of training and halfway through it. Tuned on Munich."""
 
 
 class Triplet(PairNetwork):
@@ -98,12 +98,7 @@ class Triplet(PairNetwork):
         far = torch.randint(len(self.dataset), anchors.shape, generator=own)
         return torch.cat([self._samples[anchors], self._samples[near], far], 1).unbind()
 
-    def loss(self, batch: Batch) -> Tensor:
-        points = self.encode(batch)
-        squeezed = 2 * self.trainer.global_step / (self.planned_epochs * self.steps_per_epoch())
-        if squeezed >= 1:
-            anchors, near, far = points[:, : self.chart_dim].chunk(3)
-            return triplet_loss(anchors, near, far)
-        anchors, near, far = points.chunk(3)
-        weight = SQUEEZE[0] ** (1 - squeezed) * SQUEEZE[1] ** squeezed
-        return triplet_loss(anchors, near, far) + weight * points[:, self.chart_dim :].square().sum(1).mean()
+    def own_terms(self) -> list[LossTerm]:
+        if self.carries_on:
+            return [Triplets(self.chart_dim, squeezed=0.0)]
+        return [Triplets(self.chart_dim, squeezed=0.5), Squeeze(self.chart_dim, *SQUEEZE, until=0.5)]

@@ -25,6 +25,14 @@ class NeighbourGraph(NamedTuple):
         return torch.cat([torch.from_numpy(dijkstra(self.edges, indices=part)).float() for part in parts])
 
 
+class Skeleton(NamedTuple):
+    """A `graph` over the samples `nodes` [M]. If every sample is a node or its duplicate, `node_of` [N] says which."""
+
+    nodes: Tensor
+    graph: NeighbourGraph
+    node_of: Tensor | None = None
+
+
 def neighbour_graph(distances: Tensor, neighbours: int, *, sceptical: bool = False) -> NeighbourGraph:
     """Link each node to its nearest `neighbours` by `distances` [M, M] (CPU, positive off the diagonal).
 
@@ -36,11 +44,15 @@ def neighbour_graph(distances: Tensor, neighbours: int, *, sceptical: bool = Fal
     lengths, ends = (values.numpy().ravel() for values in distances.topk(count, largest=False))
     starts = np.repeat(np.arange(size), count)
     if sceptical:
-        member = _matrix(np.ones(len(starts)), starts, ends, size).maximum(identity(size))
+        member = edge_matrix(np.ones(len(starts)), starts, ends, size).maximum(identity(size))
         overlap = (member @ member.T)[starts, ends] / count
         lengths = lengths * np.maximum(TRUSTED_OVERLAP / overlap, 1) ** 2
-    edges = _matrix(lengths, starts, ends, size)
-    edges = edges.maximum(edges.T)
+    edges = edge_matrix(lengths, starts, ends, size)
+    return connect(edges.maximum(edges.T), distances)
+
+
+def connect(edges: csr_array, distances: Tensor) -> NeighbourGraph:
+    """Join the components of symmetric `edges` [M, M] where `distances` [M, M] between them are least."""
     components, labels = connected_components(edges)
     while labels.any():
         bridges = _shortest_bridges(distances, labels)
@@ -55,10 +67,10 @@ def _shortest_bridges(distances: Tensor, labels: np.ndarray) -> csr_array:
     lengths, ends = (values.numpy() for values in distances.masked_fill(inside, torch.inf).min(1))
     order = np.argsort(lengths, kind="stable")
     starts = order[np.unique(labels[order], return_index=True)[1]]
-    return _matrix(lengths[starts], starts, ends[starts], len(labels))
+    return edge_matrix(lengths[starts], starts, ends[starts], len(labels))
 
 
-def _matrix(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> csr_array:
+def edge_matrix(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, size: int) -> csr_array:
     # Older releases of scipy.sparse.csgraph take 32-bit indices only.
     return csr_array(
         (values.astype(np.float64), (rows.astype(np.int32), columns.astype(np.int32))), (size, size)

@@ -1,0 +1,114 @@
+"""Features for signal strength and other magnitudes."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ccharts.core.errors import check_flag
+from ccharts.data.dataset import CsiDataset
+from ccharts.features.base import FIT_SAMPLES, Features
+
+BANDS = 16
+"""More subcarriers than this are pooled."""
+
+CLIPPED = 0.002
+"""The share of each level's readings, at either end, that is taken for outliers."""
+
+FILLING_ROUNDS = 4
+RIDGE = 0.1
+
+
+class Strength(Features):
+    """The level in dB of each antenna and band, less its mean over the data.
+
+    Outliers are clipped. A reading of 0 was not heard, and the data says what that means for each level. One
+    that is mostly missing, or missing where the others predict it to be weak, is out of reach and gets its
+    lowest value. Otherwise it is a lost packet and gets the value that the others predict.
+
+    Example:
+        `ChannelChart(features="strength").fit(magnitudes, time=time)`
+
+    Args:
+        common_gain: keep what all levels of a sample share. It tells range only if the transmit power is fixed.
+        normalise: scale each sample's levels to unit norm, so that only their pattern counts.
+    """
+
+    low: Tensor
+    high: Tensor
+    mean: Tensor
+    from_others: Tensor
+    out_of_reach: Tensor
+
+    def __init__(self, common_gain: bool = False, normalise: bool = False) -> None:
+        super().__init__()
+        check_flag("features.common_gain", common_gain)
+        check_flag("features.normalise", normalise)
+        self.common_gain = common_gain
+        self.normalise = normalise
+        for name in ("low", "high", "mean", "from_others", "out_of_reach"):
+            self.register_buffer(name, torch.empty(0))
+
+    def fit(self, dataset: CsiDataset) -> Self:
+        super().fit(dataset)
+        power = dataset.map(lambda csi: _band_power(self.prepared(csi)), dataset.spread(FIT_SAMPLES)).cpu()
+        heard = power > 0
+        levels = (10 * power.log10()).where(heard, torch.nan)
+        low, high = (levels.nanquantile(share, 0).nan_to_num(0) for share in (CLIPPED, 1 - CLIPPED))
+        mean = levels.clamp(low, high).nanmean(0).nan_to_num(0)
+        centred = (levels.clamp(low, high) - mean).nan_to_num(0)
+        from_others = _regression_on_others(centred)
+        fitted = {"low": low, "high": high, "mean": mean, "from_others": from_others}
+        fitted["out_of_reach"] = _out_of_reach(centred @ from_others, heard)
+        for name, value in fitted.items():
+            setattr(self, name, value.to(dataset.device))
+        return self
+
+    def extract(self, csi: Tensor) -> Tensor:
+        power = _band_power(csi)
+        heard = power > 0
+        read = (
+            torch.minimum(torch.maximum(10 * power.clamp_min(1e-30).log10(), self.low), self.high) - self.mean
+        )
+        levels = read * heard
+        for _ in range(FILLING_ROUNDS):
+            levels = read.where(heard, (levels + levels @ self.from_others) / 2)
+        levels = levels.where(heard, levels + self.out_of_reach * (self.low - self.mean - levels))
+        live = (self.high > self.low).to(levels.dtype)
+        # With two levels or one, what they share is half of all there is.
+        if not self.common_gain and levels.shape[1] > 2:
+            levels = levels - (levels * live).sum(1, keepdim=True) / live.sum().clamp_min(1)
+        levels = levels * live
+        return (
+            levels * levels.square().sum(1, keepdim=True).clamp_min(1e-12).rsqrt()
+            if self.normalise
+            else levels
+        )
+
+
+def _band_power(csi: Tensor) -> Tensor:
+    """[batch, array · antenna · band]: the mean power of the entries that were heard; 0 if none was."""
+    power = csi.square().sum(-1)
+    both = torch.stack([power.sum(1), (power > 0).to(power.dtype).sum(1)])
+    pool = -(-both.shape[-1] // BANDS)
+    total, count = pad(both, (0, -both.shape[-1] % pool)).unflatten(-1, (-1, pool)).sum(-1)
+    return (total / count.clamp_min(1)).flatten(1)
+
+
+def _regression_on_others(centred: Tensor) -> Tensor:
+    """[level, level] matrix whose columns predict each level of `centred` [sample, level] from all the others."""
+    covariance = centred.double().T @ centred.double() / len(centred)
+    ridge = RIDGE * covariance.diagonal().mean() + 1e-12
+    precision = torch.linalg.inv(covariance + ridge * torch.eye(len(covariance)))
+    return (-precision / precision.diagonal()).fill_diagonal_(0).float()
+
+
+def _out_of_reach(predicted: Tensor, heard: Tensor) -> Tensor:
+    """[level] from 0 to 1: how far not being heard means being weak. Both arguments are [sample, level]."""
+    missing = (~heard).float()
+    when_missing = (predicted * missing).sum(0) / missing.sum(0).clamp_min(1)
+    spread = ((predicted.square() * heard).sum(0) / heard.sum(0).clamp_min(1)).sqrt().clamp_min(1e-6)
+    weak = (-when_missing / spread - 0.5).clamp(0, 1)
+    rare = (4 * missing.mean(0) - 2).clamp(0, 1)
+    return torch.maximum(weak, rare)
