@@ -40,6 +40,7 @@ class Movement(Dissimilarity):
             and compare its outputs; 0 compares the features.
         smoothing: average along the tracks first, over this many times the width that best predicts hidden
             samples; 0 for none. It suits readings that are too noisy to place one by one.
+        components: after smoothing, keep this many principal directions; 0 keeps all.
         ruler: measure along a neighbour graph whose edges are as long as it takes to walk them.
         seed: of the embedding.
     """
@@ -48,6 +49,7 @@ class Movement(Dissimilarity):
         self,
         embedding_steps: int = 500,
         smoothing: float = 0.0,
+        components: int = 0,
         ruler: bool = True,
         fuse_time: bool | Auto = False,
         neighbours: int | Auto = "auto",
@@ -57,10 +59,12 @@ class Movement(Dissimilarity):
         super().__init__(fuse_time, neighbours, landmarks)
         check_integer("dissimilarity.embedding_steps", embedding_steps, minimum=0)
         check_number("dissimilarity.smoothing", smoothing, 0)
+        check_integer("dissimilarity.components", components, minimum=0)
         check_flag("dissimilarity.ruler", ruler)
         check_integer("dissimilarity.seed", seed, minimum=0)
         self.embedding_steps = embedding_steps
         self.smoothing = smoothing
+        self.components = components
         # The ruler is a graph with time in it, so turning off either of those turns it off.
         self.ruler = ruler and neighbours != 0 and fuse_time is not True
         self.seed = seed
@@ -91,8 +95,10 @@ class Movement(Dissimilarity):
         stretches, descriptors = Stretches(dataset.steps), self.embedding(values)
         if self.smoothing:
             smoother, plain = TrackSmoother(stretches, order=1), descriptors.cpu().numpy()
-            width = self.smoothing * smoother.best_width(_leading_directions(plain))
+            width = self.smoothing * smoother.best_width(_leading(plain, 2))
             descriptors = torch.from_numpy(smoother(plain, width)).to(descriptors)
+        if self.components:
+            descriptors = torch.from_numpy(_leading(descriptors.cpu().numpy(), self.components)).to(descriptors)
         return _TimedPairwise(self, dataset, features, descriptors, tick_of(values, stretches))
 
     def own_skeleton(self, dataset: CsiDataset, direct: Pairwise) -> Skeleton | None:
@@ -112,8 +118,8 @@ class _TimedPairwise(DirectPairwise):
         self.tick = tick
 
 
-def _leading_directions(values: np.ndarray) -> np.ndarray:
-    """The two leading principal components of [sample, ·]: the part of it that a chart can show."""
+def _leading(values: np.ndarray, count: int) -> np.ndarray:
+    """The `count` leading principal components of `values` [sample, ·]."""
     probe = values[:: -(-len(values) // FIT_SAMPLES)].astype(np.float64)
     probe -= probe.mean(0)
-    return values @ np.linalg.eigh(probe.T @ probe)[1][:, -2:]
+    return values @ np.linalg.eigh(probe.T @ probe)[1][:, -count:]

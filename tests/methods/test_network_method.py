@@ -42,7 +42,7 @@ def move_to_fake_gpu(holder, seen):
     for name, value in vars(holder).items():
         vars(holder)[name] = tree_map_only(torch.Tensor, on_fake_gpu, value)
         for part in value.values() if isinstance(value, dict) else [value]:
-            ours = isinstance(part, torch.nn.Module) or type(part).__module__.startswith("ccharts.distances")
+            ours = isinstance(part, torch.nn.Module) or type(part).__module__.startswith(("ccharts.distances", "ccharts.losses"))
             if ours and id(part) not in seen:
                 move_to_fake_gpu(part, seen)
 
@@ -51,7 +51,8 @@ class WithoutCudaRuntime(TorchFunctionMode):
     """Indexing and `contiguous` ask the CUDA runtime even about fake tensors, so the CPU works out the shape."""
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        if function not in (torch.Tensor.__getitem__, torch.Tensor.contiguous) or not args[0].is_cuda:
+        asks_runtime = (torch.Tensor.__getitem__, torch.Tensor.contiguous, torch.Tensor.__invert__)
+        if function not in asks_runtime or not args[0].is_cuda:
             return function(*args, **(kwargs or {}))
 
         def on_cpu(tensor):
