@@ -1,0 +1,118 @@
+"""The set-up behind the readings: what the user stated, and how far each part of it may be off."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ccharts.data.receivers import Receivers
+from ccharts.geometry.links import Links
+
+OWN = ("x", "y", "azimuth", "sine_shift", "delay", "gain")
+"""Unknowns of each receiver: metres, metres, radians, a sine, metres, dB."""
+
+SHARED = ("height", "spacing", "common_delay", "exponent")
+"""The transmitters' height in metres, the antennas' spacing in half wavelengths, a delay in metres that all
+receivers have, and the exponent of the path loss."""
+
+UNSTATED = 1e3
+"""The slack of an unknown about which nothing was said."""
+
+REVERSAL_COST = 2.0
+"""Nats. Of two layouts that fit equally well, the one that keeps to the stated antenna order wins."""
+
+
+class Prior(NamedTuple):
+    """The cost of a set-up in nats, with the gradient and the curvature [unknown] of a bound on it."""
+
+    cost: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
+class Installation:
+    """Names the entries of a set-up, which is one vector [unknown], and holds a Cauchy prior on each.
+
+    The prior is narrow, so that a right statement is used, and heavy-tailed, so that a wrong one is
+    overruled. Only the entries marked `free` are fitted. Positions are relative to `origin`, which keeps map coordinates exact.
+    """
+
+    def __init__(self, receivers: Receivers, links: Links) -> None:
+        self.count = len(receivers.positions)
+        self.origin = receivers.positions[:, :2].mean(0)
+        self.places = receivers.positions[:, :2] - self.origin
+        self.azimuth = receivers.azimuth
+        heights = receivers.positions[:, 2]
+        known = np.isfinite(heights)
+        self.heights = np.where(known, heights, np.median(heights[known]) if known.any() else 0.0)
+        self.radius = float(np.sqrt((self.places**2).sum(1).mean()))
+        resolution = float(np.nan_to_num(links.resolution, nan=1.0))
+        length = self.radius or 10 * resolution
+
+        self.stated = np.zeros(len(OWN) * self.count + len(SHARED))
+        self.slack = np.zeros_like(self.stated)
+        for name, value, slack in (
+            ("x", self.places[:, 0], 10 * length),
+            ("y", self.places[:, 1], 10 * length),
+            ("azimuth", np.nan_to_num(self.azimuth), np.where(np.isnan(self.azimuth), UNSTATED, 0.01)),
+            ("sine_shift", 0.0, 1.0 if links.calibrated else UNSTATED),
+            ("delay", 0.0, 0.02 * resolution),
+            ("gain", 0.0, UNSTATED),
+            # Level with the receivers, a change of height changes no distance, and could not be learnt.
+            ("height", np.median(self.heights) - 0.1 * length, 0.2 * length),
+            ("spacing", 1.0, 0.005),
+            ("common_delay", 0.0, 0.05 * resolution),
+            ("exponent", 2.5, 0.5),
+        ):
+            self.stated[self.index(name)], self.slack[self.index(name)] = value, slack
+        self.unstated = self.slack == UNSTATED
+        self.free = np.ones(len(self.stated), bool)
+        for name in ["x", "y"] + ["sine_shift"] * links.calibrated:
+            self.free[self.index(name)] = False
+        if np.isnan(links.sine).all():
+            self.free[self.index("azimuth")] = self.free[self.index("sine_shift")] = False
+        if np.isnan(links.delay).all():
+            self.free[self.index("delay")] = False
+
+    def releasing(self, receiver: int, *, alone: bool = False) -> "Installation":
+        """A copy in which the position of `receiver` is free too; if `alone`, only its own unknowns are."""
+        released = copy.copy(self)
+        released.free = self.free.copy()
+        released.free[[self.index("x")[receiver], self.index("y")[receiver]]] = True
+        if alone:
+            released.free &= np.isin(np.arange(len(self.free)), [self.index(name)[receiver] for name in OWN])
+        return released
+
+    def index(self, name: str) -> np.ndarray:
+        """Where `name` stands in a set-up: [array] for one of `OWN`, [1] for one of `SHARED`."""
+        if name in OWN:
+            return OWN.index(name) * self.count + np.arange(self.count)
+        return np.array([len(OWN) * self.count + SHARED.index(name)])
+
+    def get(self, setup: np.ndarray, name: str) -> np.ndarray:
+        return setup[self.index(name)]
+
+    def position(self, setup: np.ndarray) -> np.ndarray:
+        """[array, 2], metres from `origin`."""
+        return np.stack([self.get(setup, "x"), self.get(setup, "y")], axis=1)
+
+    def drop(self, setup: np.ndarray) -> np.ndarray:
+        """[array], metres by which each receiver is above the transmitters."""
+        return self.heights - self.get(setup, "height")
+
+    def reversed(self, setup: np.ndarray) -> np.ndarray:
+        """[array] mask. Antennas in reverse order read like an array that is turned by half a circle."""
+        return np.cos(self.get(setup, "azimuth") - self.azimuth) < 0
+
+    def departure(self, setup: np.ndarray) -> np.ndarray:
+        """[unknown], from what was stated, not counting reversals."""
+        departure = setup - self.stated
+        azimuth = self.index("azimuth")
+        departure[azimuth] = (departure[azimuth] + np.pi / 2) % np.pi - np.pi / 2
+        return departure
+
+    def prior(self, setup: np.ndarray) -> Prior:
+        departure = self.departure(setup)
+        curvature = 2 / (self.slack**2 + departure**2)
+        cost = np.log1p((departure / self.slack) ** 2).sum() + REVERSAL_COST * self.reversed(setup).sum()
+        return Prior(float(cost), curvature * departure, curvature)

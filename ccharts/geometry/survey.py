@@ -1,0 +1,102 @@
+"""From a chart to metres, with receivers, anchors or both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccharts.data.anchors import Anchors
+from ccharts.data.dataset import CsiDataset
+from ccharts.geometry.bending import Bent, bend
+from ccharts.geometry.siting import Sited, site
+from ccharts.geometry.warp import radius
+
+LEAST_SAMPLES = 30
+"""With fewer, the set-up has about as many unknowns as there are readings."""
+
+NAMED = 10
+
+
+class Survey(NamedTuple):
+    """
+    Attributes:
+        points: float64 [sample, 2]; the chart as it was, unless `in_metres`.
+        in_metres: whether `points` are in the frame of the receivers or anchors.
+        notes: which evidence was used, what was estimated and what is suspect, one sentence each.
+        figures: `anchor_error`, the mean distance in metres from an anchor to where the others put it, and
+            `wrong_anchors`, how many were left out of the fit and of that mean.
+    """
+
+    points: np.ndarray
+    in_metres: bool
+    notes: tuple[str, ...]
+    figures: dict[str, float]
+
+
+def survey(
+    chart: np.ndarray,
+    descriptors: np.ndarray,
+    dataset: CsiDataset,
+    anchors: Anchors | None = None,
+    *,
+    seed: int = 0,
+) -> Survey:
+    """Move and bend a chart into metres, by `dataset.receivers` and `anchors`.
+
+    Args:
+        chart: [sample, 2], in any unit and orientation.
+        descriptors: [sample, F], whose nearest neighbours are mostly neighbours in space.
+        dataset: the CSI of the same samples.
+        anchors: their rows count in `dataset`. Notes name them by their rows in its source.
+        seed: draws the samples on which the search runs.
+
+    Example:
+        >>> result = survey(chart, descriptors, CsiDataset(data))  # doctest: +SKIP
+        >>> result.in_metres, result.notes  # doctest: +SKIP
+    """
+    chart = np.asarray(chart, dtype=np.float64)
+    if dataset.receivers is None:
+        sited = Sited(None, "there are no receivers", [])
+    elif len(chart) < LEAST_SAMPLES or not radius(chart) > 0:
+        sited = Sited(None, f"receivers need a chart of at least {LEAST_SAMPLES} different samples", [])
+    else:
+        sited = site(chart, descriptors, dataset, dataset.receivers, seed)
+    if anchors is not None:
+        return _anchored(chart, sited, anchors, dataset)
+    if sited.points is None or sited.doubt is not None:
+        note = f"The chart is not in metres: {sited.doubt}. Add receivers elsewhere, or a few anchors."
+        return Survey(chart, False, (note,), {})
+    return Survey(sited.points, True, tuple(sited.notes), {})
+
+
+def _anchored(chart: np.ndarray, sited: Sited, anchors: Anchors, dataset: CsiDataset) -> Survey:
+    """The anchors bend whichever they agree with more: the receivers' layout, or the chart."""
+    rows, positions = anchors.rows, np.asarray(anchors.positions[:, :2], dtype=np.float64)
+    options: list[tuple[Bent, list[str]]] = []
+    if sited.points is not None and sited.doubt is None:
+        options.append((bend(sited.points, rows, positions, in_metres=True), sited.notes))
+    if sited.points is not None:
+        reason = sited.doubt or "the receivers' frame is not the anchors'"
+        note = f"The receivers shape the chart, but the anchors fix its frame: {reason}."
+        options.append((bend(sited.points, rows, positions, in_metres=False), [note]))
+    unused = [f"The receivers were not used: {sited.doubt or 'they disagree with the anchors'}."]
+    options.append(
+        (bend(chart, rows, positions, in_metres=False), [] if dataset.receivers is None else unused)
+    )
+    bent, notes = max(options, key=lambda option: option[0].evidence)
+
+    figures: dict[str, float] = {"wrong_anchors": int(bent.wrong.sum())}
+    note = f"{(~bent.wrong).sum()} anchors bend the chart"
+    # Of three anchors, two cannot place the third.
+    if len(np.unique(rows)) > 3 or notes is sited.notes:
+        figures["anchor_error"] = float(bent.errors[~bent.wrong].mean())
+        note += f"; left out in turn, they are missed by {figures['anchor_error']:.3g} m on average"
+    notes = [*notes, f"{note}."]
+    source_rows = rows if dataset.source_rows is None else dataset.source_rows[rows]
+    for anchor in np.flatnonzero(bent.wrong)[:NAMED]:
+        notes.append(
+            f"The anchor in row {source_rows[anchor]} was left out: it is {bent.errors[anchor]:.3g} m from where "
+            "the others put it. Check its position."
+        )
+    if bent.wrong.sum() > NAMED:
+        notes.append(f"So were {bent.wrong.sum() - NAMED} more anchors.")
+    return Survey(bent.points, True, tuple(notes), figures)
