@@ -34,7 +34,8 @@ class Installation:
     """Names the entries of a set-up, which is one vector [unknown], and holds a Cauchy prior on each.
 
     The prior is narrow, so that a right statement is used, and heavy-tailed, so that a wrong one is
-    overruled. Only the entries marked `free` are fitted. Positions are relative to `origin`, which keeps map coordinates exact.
+    overruled. Only the entries marked `free` are fitted. Positions are relative to `origin`, which keeps map
+    coordinates exact.
     """
 
     def __init__(self, receivers: Receivers, links: Links) -> None:
