@@ -12,7 +12,7 @@ from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiData, CsiShape
 from ccharts.io.axes import parse_axes
 from ccharts.io.entries import Contents, Entry, LoadedEntry
-from ccharts.io.files import announce, check_options, read_planned
+from ccharts.io.files import announce, check_effect, check_options, read_planned
 from ccharts.io.objects import unbox
 from ccharts.io.sources import Sources, plan_reading
 
@@ -56,7 +56,7 @@ def from_array(
         if values is not None:
             entries[role] = LoadedEntry(as_numpy(values, role))
     contents = Contents(Path("csi"), "array", entries, own_layouts=True, in_memory=True)
-    data = read_planned(plan_reading(Sources([contents], {}), checked, like))
+    data = read_planned(check_effect(plan_reading(Sources([contents], {}), checked, like)))
     notes = tuple(re.sub(r"\bdata\.(?=\w)", "from_array's ", note) for note in data.notes)
     return announce(replace(data, notes=notes))
 

@@ -47,7 +47,8 @@ def parse_date(cell: str, day_first: bool | None) -> float:
         with suppress(ValueError, OverflowError), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the names of time zones
             return _seconds(parser.parse(cell, default=_EPOCH, dayfirst=bool(year_last and day_first)))
-    raise ValueError("which is no ISO date; write seconds, or dates as 2024-01-31 13:05:09.25")
+    doubt = ", and may have the day or the month first" if year_last else ""
+    raise ValueError(f"which is no ISO date{doubt}; write seconds, or dates as 2024-01-31 13:05:09.25")
 
 
 def _seconds(moment: datetime) -> float:

@@ -23,6 +23,15 @@ logger = logging.getLogger(__name__)
 
 MAX_ALIKE = 3
 
+SPECIAL_OPTIONS = {
+    "scale": "real values",
+    "columns": "tables",
+    "chip": "Nexmon captures",
+    "files": "several files",
+    "path_subcarriers": "Sionna's paths",
+    "path_bandwidth_hz": "Sionna's paths",
+}
+
 
 def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> CsiData:
     """Read one or several files as one data set. What was assumed or mended is logged, and kept in `notes`.
@@ -37,7 +46,7 @@ def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> Cs
     """
     checked = check_options(options)
     plan = plan_files(open_sources(path, checked), checked, like)
-    return announce(read_planned(plan))
+    return announce(read_planned(check_effect(plan)))
 
 
 def announce(data: CsiData, already: int = 0) -> CsiData:
@@ -54,6 +63,19 @@ def check_options(options: dict[str, Any]) -> ReadOptions:
             f"{unknown[0]} is not an option for reading files; choose from: {', '.join(allowed)}."
         )
     return ReadOptions(**options)
+
+
+def check_effect(plan: Plan) -> Plan:
+    """Refuse an option that this data cannot use, unless it may be a model's."""
+    first, defaults = plan.parts[0], ReadOptions()
+    used = {*first.reading, *["chip"] * first.contents.format_name.startswith("Nexmon")}
+    for name, purpose in SPECIAL_OPTIONS.items():
+        value = getattr(plan.options, name)
+        is_set = value not in (getattr(defaults, name), "linear", "recordings")
+        if is_set and name not in used and plan.like is None:
+            what = first.contents.describe(first.key)
+            raise UserError(f"data.{name}={value} is for {purpose}, not for {what}; drop it.")
+    return plan
 
 
 def read_planned(plan: Plan, thinning: Thinning | None = None) -> CsiData:

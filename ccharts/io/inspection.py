@@ -8,7 +8,7 @@ from ccharts.data.csi_data import CsiData
 from ccharts.io.anchors import join_anchors
 from ccharts.io.axes import format_axes
 from ccharts.io.entries import Contents
-from ccharts.io.files import check_options, read_planned
+from ccharts.io.files import check_effect, check_options, read_planned
 from ccharts.io.findings import describe_csi, describe_positions, describe_setup, describe_tracks
 from ccharts.io.labels import ROLES
 from ccharts.io.memory import format_bytes
@@ -44,7 +44,7 @@ def inspect_data(path: Paths, *, anchors: PathLike | None = None, **options: Any
     sources = open_sources(path, checked)
     lines = [*_list_files(sources), ""]
     try:
-        plan = plan_files(sources, checked)
+        plan = check_effect(plan_files(sources, checked))
         lines += _align(_describe_plan(plan))
         data, known = join_anchors(read_planned(plan), options | {"anchors": anchors})
     except UserError as error:

@@ -52,7 +52,8 @@ def plan_files(sources: Sources, options: ReadOptions, like: CsiShape | None = N
     contents = _side_by_side(parts, clocks, notes)
     named = dict.fromkeys(("axes", "usual_axes", "csi_key", "time_unit"))
     own = {f"{role}_key": None for role in parts[0].labels if role not in sources.second}
-    plan = plan_reading(replace(sources, csi=[contents]), replace(options, **named | own), like)  # type: ignore[arg-type]
+    rest = replace(options, missing_value=False, **named | own)  # type: ignore[arg-type]
+    plan = plan_reading(replace(sources, csi=[contents]), rest, like)
     return replace(
         plan,
         options=options,

@@ -432,3 +432,14 @@ def test_files_from_other_writers(name, second, shared_data):
         np.testing.assert_allclose(data.positions, clean["positions"], rtol=0, atol=1e-6)
         if second != "split_positions.h5":
             np.testing.assert_array_equal(data.time, clean["time"])
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"scale": "db"}, {"columns": ["a"]}, {"chip": "4339"}, {"files": "receivers"}, {"path_subcarriers": 8}],
+)
+def test_an_option_without_effect_is_refused_unless_it_is_a_models(option):
+    np.savez("data.npz", csi=CSI)
+    with pytest.raises(UserError, match=f"data.{next(iter(option))}=.* is for"):
+        read_csi("data.npz", **option)
+    assert_samples(read_csi("data.npz", like=CsiShape(1, 1, 4, 6), **option))

@@ -29,7 +29,9 @@ def mend_clock(seconds: np.ndarray, label: Label, notes: list[str], mend: bool =
     seconds = np.where(np.isfinite(seconds), seconds, np.nan)
     known = ~np.isnan(seconds)
     if not known.all():
-        notes.append(f"{np.count_nonzero(~known)} sample(s) have no time in {label.what}, and so no track.")
+        notes.append(
+            f"{np.count_nonzero(~known)} row(s) have no time in {label.what}, and so no place in a track."
+        )
     if not known.any():
         return seconds
     stored = label.entries[0].dtype

@@ -40,7 +40,7 @@ def mend_values(entry: Entry, what: str, in_decibels: bool, options: ReadOptions
     markers = options.markers
     reading: dict[str, Any] = {} if scale == "auto" else {"scale": scale}
     if entry.dtype.kind == "c":
-        scale, markers = "linear", markers or []
+        scale, markers, reading = "linear", markers or [], {}
     elif not options.mend:
         scale, markers = "linear" if scale == "auto" else scale, markers or []
     glimpse = entry.glimpse() if scale not in ("linear", "power") or markers is None else np.empty(0)

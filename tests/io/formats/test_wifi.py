@@ -236,3 +236,16 @@ def test_real_captures(shared_data):
         assert len(as_stored) == packets
         assert not as_stored[:, junk].any()
         assert as_stored.any(axis=0).sum() >= 50
+
+
+def test_an_esp32_table_that_was_edited_and_given_positions():
+    csi = whole(1, 1, 64)
+    csi[..., [*range(6), 32, 33, *range(59, 64)]] = 0
+    lines = [line for line in esp32(csi, "hernandez").decode().split("\r\n")[1:] if len(line) > 200]
+    rows = [f'"{line.split(",")[-1]}";{row},5;2;{10_000 * row};-50' for row, line in enumerate(lines)]
+    data = read_csi(
+        write("a.csv", "\n".join(["CSI_DATA;x (m);y (m);Local Timestamp;RSSI", *rows]).encode("utf-16"))
+    )
+    np.testing.assert_array_equal(data.csi[:, 0], csi)
+    np.testing.assert_allclose(data.time, np.arange(20) / 100)
+    np.testing.assert_array_equal(data.positions[:, 0], np.arange(20) + 0.5)
