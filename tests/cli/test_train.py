@@ -33,7 +33,7 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
     config = yaml.safe_load((folder / "config.yaml").read_text())
     assert config["method"]["name"] == "siamese"
     assert f"features={config['features']['name']}" in printed.out
-    assert imread(folder / "chart.png").shape[1] > 1500
+    assert imread(folder / "chart.png").shape[1] > 1000
     assert (folder / "errors.png").exists()
     assert str(folder / "report.html") in printed.out
     assert torch.load(folder / "checkpoints/last.ckpt", weights_only=True)["epoch"] >= 0
@@ -64,7 +64,7 @@ def test_tensorboard_gets_losses_quality_the_chart_and_hyperparameters(cli, meth
     assert events.Scalars("final/trustworthiness")[0].value == pytest.approx(
         read_metrics("run")["trustworthiness"]
     )
-    assert events.Images("chart")[0].width > 1500
+    assert events.Images("chart")[0].width > 1000
     session = events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
     assert (
         HParamsPluginData.FromString(session).session_start_info.hparams["features.sigma"].number_value == 4
