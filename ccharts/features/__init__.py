@@ -3,8 +3,9 @@
 from ccharts.features.base import Features
 from ccharts.features.beam_delay import BeamDelay
 from ccharts.features.beam_spectrum import BeamSpectrum
+from ccharts.features.paths import Paths
 from ccharts.features.polar import Polar
 from ccharts.features.r2m import R2M
 from ccharts.features.similarity import Similarity
 
-__all__ = ["R2M", "BeamDelay", "BeamSpectrum", "Features", "Polar", "Similarity"]
+__all__ = ["R2M", "BeamDelay", "BeamSpectrum", "Features", "Paths", "Polar", "Similarity"]

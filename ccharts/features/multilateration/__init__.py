@@ -1,0 +1,1 @@
+"""One position from the first paths at several arrays, whose own positions are not known."""
