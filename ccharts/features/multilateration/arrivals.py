@@ -47,7 +47,7 @@ def unlikeness(first: Tensor, first_heard: Tensor, second: Tensor, second_heard:
         one, other = first[:, array], second[:, array]
         squared = one.square().sum(1)[:, None] + other.square().sum(1) - 2 * one @ other.T
         rows, columns = first_heard[:, array, None], second_heard[:, array]
-        squared = squared.clamp(0, UNLIKE**2).where(rows & columns, UNLIKE**2 * (rows ^ columns))
+        squared = squared.clamp(0.0, UNLIKE**2).where(rows & columns, UNLIKE**2 * (rows != columns).float())
         total = total + (squared / 2).log1p()
     return total
 

@@ -71,7 +71,7 @@ class Atlas(FittedModule):
         nearest = unlikeness(signatures - self.centre, path.clear, self.signatures, self.heard).argmin(1)
         step = apparent - self.apparent[nearest]
         same_path = path.clear & (step.square().sum(-1) < (UNLIKE * self.spacing).square())
-        return self.places[nearest] + ((step * same_path[..., None])[..., None] * self.turns[nearest]).sum(
+        return self.places[nearest] + ((step * same_path[..., None].float())[..., None] * self.turns[nearest]).sum(
             (1, 2)
         )
 

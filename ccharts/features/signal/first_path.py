@@ -174,7 +174,7 @@ class FirstPath(FittedModule):
         # The first point that is high enough and not below the next one is a peak.
         peaks = (profile >= least) & (profile >= profile.roll(-1, -1))
         earliness = torch.arange(profile.shape[-1], 0, -1, device=csi.device).float()
-        delay = self.start + _vertex(profile, (peaks * earliness).argmax(-1)) / STEPS_PER_TAP
+        delay = self.start + _vertex(profile, (peaks.float() * earliness).argmax(-1)) / STEPS_PER_TAP
 
         tap = rotate(csi, delay[:, None, :, None, None] * self.slopes).mean(4, keepdim=True)
         spectrum = self.beamformer(tap)
