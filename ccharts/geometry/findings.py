@@ -59,9 +59,8 @@ def _clocks(fit: Fit, links: Links, errors: dict[type, float]) -> list[str]:
     if not errors.keys() & {DelayDifferences, TrueDelays}:
         return ["Delays were not used: they do not follow the distances, as when the arrays share no clock."]
     delays = installation.get(fit.setup, "delay")
-    delays = (
-        delays - np.median(delays) + links.delay_period / 2
-    ) % links.delay_period - links.delay_period / 2
+    half = links.delay_period / 2
+    delays = (delays - np.quantile(delays, 0.5, method="lower") + half) % links.delay_period - half
     late = np.flatnonzero(np.abs(delays) > NOTABLE_DELAY * links.resolution)
     estimates = ", ".join(f"{delays[r] / LIGHT_SPEED * 1e9:+.0f} ns for receiver {r}" for r in late)
     notes = [f"Estimated fixed delays: {estimates}."] if len(late) else []

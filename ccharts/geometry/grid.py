@@ -1,5 +1,7 @@
 """The best place for each sample on a grid. It needs no start, so it finds what a folded chart hides."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
@@ -22,38 +24,44 @@ EARLY = 0.02
 """How likely a blocked link is to arrive before the direct path could, relative to after it."""
 
 
-def reach(installation: Installation, links: Links) -> float:
-    """Metres from the receivers within which transmitters are sought."""
-    delays = links.delay[np.isfinite(links.delay)]
-    # Receivers that stand together say nothing of the size of the scene, but true delays do.
-    ranges = np.quantile(delays, [0.1, 0.9]) if len(delays) else np.zeros(2)
-    if ranges[0] > 2 * installation.radius and (
-        ranges[1] < links.delay_period / 2 or not installation.radius
-    ):
-        return 1.2 * float(ranges[1])
-    return 2 * installation.radius or 1.0
+class Grid(NamedTuple):
+    """The centres `cells` [cell, 2] of squares of one `side`, in metres."""
+
+    cells: np.ndarray
+    side: float
 
 
-def grid_over(points: np.ndarray, margin: float) -> np.ndarray:
-    """[cell, 2]: about `CELLS` square cells over `points` [N, 2] and `margin` metres around them."""
-    low, high = points.min(0) - margin, points.max(0) + margin
-    side = np.sqrt((high - low).prod() / CELLS)
+def grid_around(installation: Installation, links: Links) -> Grid:
+    """About `CELLS` squares over the receivers, and as far around them as transmitters are likely."""
+    margin, lone = 2 * installation.radius or 1.0, not installation.radius
+    if np.isfinite(links.delay).any():
+        # Receivers that stand together say nothing of the size of the scene, but true delays do.
+        near, far = np.nanquantile(links.delay, [0.1, 0.9])
+        if lone or (near > margin and far < links.delay_period / 2):
+            margin = max(1.2 * far, margin)
+    low, high = installation.places.min(0) - margin, installation.places.max(0) + margin
+    side = float(np.sqrt((high - low).prod() / CELLS))
     x, y = (np.arange(first, last + side, side) for first, last in zip(low, high, strict=True))
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    cells = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    if lone and np.isfinite(installation.azimuth).all():
+        # Nothing tells the front of a lone array from its back.
+        cells = cells[
+            (cells @ np.stack([np.cos(installation.azimuth), np.sin(installation.azimuth)]) > 0).any(1)
+        ]
+    return Grid(cells, side)
 
 
-def grid_scores(evidence: list[Evidence], setup: np.ndarray, grid: np.ndarray, samples: int) -> np.ndarray:
+def grid_scores(evidence: list[Evidence], setup: np.ndarray, grid: Grid, samples: int) -> np.ndarray:
     """Float32 [sample, cell]: the nats that each cell explains, with errors widened to the size of a cell."""
-    scores = np.zeros((samples, len(grid)), np.float32)
-    side = grid[1, 0] - grid[0, 0]
+    scores = np.zeros((samples, len(grid.cells)), np.float32)
     for term in evidence:
         scale, share = term.scale, term.direct_share
         for channel in np.unique(term.channel):
             own = np.flatnonzero(term.channel == channel)
             receivers = term.receivers[own[:1]]
             centre, east, north = (
-                term.predict(term.sights(grid + offset, setup, receivers), setup, receivers)
-                for offset in ((0, 0), (side / 2, 0), (0, side / 2))
+                term.predict(term.sights(grid.cells + offset, setup, receivers), setup, receivers)
+                for offset in ((0, 0), (grid.side / 2, 0), (0, grid.side / 2))
             )
             blur = np.median(np.hypot(east - centre, north - centre))
             width = np.hypot(scale[own], blur)
@@ -69,7 +77,7 @@ def grid_scores(evidence: list[Evidence], setup: np.ndarray, grid: np.ndarray, s
 
 
 def grid_layout(
-    evidence: list[Evidence], setup: np.ndarray, grid: np.ndarray, neighbours: np.ndarray
+    evidence: list[Evidence], setup: np.ndarray, grid: Grid, neighbours: np.ndarray
 ) -> np.ndarray:
     """[sample, 2]: samples that their links place for sure stay there, and draw their `neighbours`
     [sample, k] to the nearer of several places that fit, or to themselves where none does."""
@@ -78,8 +86,7 @@ def grid_layout(
     # An edge that only one of its ends sees is more often false.
     edges = edges.minimum(edges.T) + 0.05 * edges.maximum(edges.T)
     laplacian = PULL * (sparse.diags_array(edges.sum(1)) - edges)
-    side = grid[1, 0] - grid[0, 0]
-    cells = ((grid - grid.mean(0)) / side).astype(np.float32)
+    cells = (grid.cells / grid.side).astype(np.float32)
     squares = (cells**2).sum(1)
     evidence = [term.taught_by(term) for term in evidence]
     for reaches in REACHES:
@@ -98,7 +105,7 @@ def grid_layout(
             rough = sparse.diags_array(1 / matrix.diagonal())
             for axis, values in enumerate(mean.T.astype(float)):
                 layout[:, axis] = cg(matrix, sureness * values, values, rtol=1e-4, maxiter=300, M=rough)[0]
-        points = grid.mean(0) + side * layout
+        points = grid.side * layout.astype(float)
         for term in evidence:
             term.settle(term.errors(points, setup))
     return points

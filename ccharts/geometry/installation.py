@@ -60,13 +60,15 @@ class Installation:
             ("delay", 0.0, 0.02 * resolution),
             ("gain", 0.0, UNSTATED),
             # Level with the receivers, a change of height changes no distance, and could not be learnt.
-            ("height", np.median(self.heights) - 0.1 * length, 0.2 * length),
+            ("height", np.median(self.heights) - 0.1 * length, 0.1 * length),
             ("spacing", 1.0, 0.005),
             ("common_delay", 0.0, 0.05 * resolution),
-            ("exponent", 2.5, 0.5),
+            ("exponent", 2.5, 0.1),
         ):
             self.stated[self.index(name)], self.slack[self.index(name)] = value, slack
         self.unstated = self.slack == UNSTATED
+        # Left to themselves these run off with the scale: a tiny scene with a huge exponent fits power well.
+        self._normal = np.isin(np.arange(len(self.stated)), [self.index("height"), self.index("exponent")])
         self.free = np.ones(len(self.stated), bool)
         for name in ["x", "y"] + ["sine_shift"] * links.calibrated:
             self.free[self.index(name)] = False
@@ -75,13 +77,13 @@ class Installation:
         if np.isnan(links.delay).all():
             self.free[self.index("delay")] = False
 
-    def releasing(self, receiver: int, *, alone: bool = False) -> "Installation":
-        """A copy in which the position of `receiver` is free too; if `alone`, only its own unknowns are."""
+    def releasing(self, receivers: list[int], *, alone: bool = False) -> "Installation":
+        """A copy in which the positions of `receivers` are free too; if `alone`, only their own unknowns are."""
         released = copy.copy(self)
         released.free = self.free.copy()
-        released.free[[self.index("x")[receiver], self.index("y")[receiver]]] = True
+        released.free[[self.index(axis)[receivers] for axis in "xy"]] = True
         if alone:
-            released.free &= np.isin(np.arange(len(self.free)), [self.index(name)[receiver] for name in OWN])
+            released.free &= np.isin(np.arange(len(self.free)), [self.index(name)[receivers] for name in OWN])
         return released
 
     def index(self, name: str) -> np.ndarray:
@@ -114,6 +116,9 @@ class Installation:
 
     def prior(self, setup: np.ndarray) -> Prior:
         departure = self.departure(setup)
-        curvature = 2 / (self.slack**2 + departure**2)
-        cost = np.log1p((departure / self.slack) ** 2).sum() + REVERSAL_COST * self.reversed(setup).sum()
-        return Prior(float(cost), curvature * departure, curvature)
+        square = (departure / self.slack) ** 2
+        curvature = np.where(self._normal, 1, 2 / (1 + square)) / self.slack**2
+        cost = np.where(self._normal, square / 2, np.log1p(square)).sum()
+        return Prior(
+            float(cost + REVERSAL_COST * self.reversed(setup).sum()), curvature * departure, curvature
+        )

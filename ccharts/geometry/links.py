@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.signal.array_layout import ArrayLayout, find_layout
 
 LIGHT_SPEED = 299_792_458.0
 OVERSAMPLING = 8
+PROBES = 256
 
 MIN_SUBCARRIERS = 8
 """With fewer, paths are not told apart by their delays."""
@@ -56,10 +58,11 @@ class Links(NamedTuple):
 def measure_links(dataset: CsiDataset) -> Links:
     """Read every link of `dataset`. Delays need `bandwidth_hz`, and directions a regular array."""
     shape = dataset.shape
-    has_phase = any(bool(block[..., 1].any()) for block in dataset.blocks(dataset.spread(256)))
+    has_phase = any(bool(block[..., 1].any()) for block in dataset.blocks(dataset.spread(PROBES)))
     layout = find_layout(dataset) if has_phase and shape.antennas > 1 else ArrayLayout(1, shape.antennas, 0.0)
     wideband = has_phase and shape.subcarriers >= MIN_SUBCARRIERS
-    blocks = [_measure(block.cpu().numpy(), layout, wideband) for block in dataset.blocks()]
+    order = -1 if wideband and _descends(dataset) else 1
+    blocks = [_measure(_links_of(block)[..., ::order], layout, wideband) for block in dataset.blocks()]
     power, taps, sine, purity, row_sine, row_purity = np.concatenate(blocks, axis=1)
     if shape.rows == 1 and _spread(row_sine) > _spread(sine):
         # The file does not say which axis is level. Transmitters on the ground spread along that one.
@@ -69,9 +72,30 @@ def measure_links(dataset: CsiDataset) -> Links:
     return Links(power, sine, taps * resolution, purity, period, resolution, layout.offsets is None, wideband)
 
 
-def _measure(block: np.ndarray, layout: ArrayLayout, wideband: bool) -> np.ndarray:
+def _links_of(block: Tensor) -> np.ndarray:
+    """Complex [sample, array, snapshot, antenna, subcarrier], with 0 for what is not finite."""
+    return np.nan_to_num(block.cpu().numpy(), posinf=0, neginf=0).view(np.complex64)[..., 0].swapaxes(1, 2)
+
+
+def _descends(dataset: CsiDataset) -> bool:
+    """Whether echoes come before the strongest path, as they do if the subcarriers descend or are conjugated."""
+    votes = []
+    for block in dataset.blocks(dataset.spread(PROBES)):
+        csi = _links_of(block)
+        csi = csi / (np.abs(csi).max((2, 3, 4), keepdims=True) + TINY)
+        profile = _profile(csi * np.kaiser(csi.shape[-1], TAPER).astype(np.float32))
+        length, peak = profile.shape[-1], profile.argmax(-1, keepdims=True)
+        lags = np.arange(1, length // 4)
+        before, after = (
+            np.take_along_axis(profile, (peak + way * lags) % length, -1).sum(-1) for way in (-1, 1)
+        )
+        votes.append((before - after)[np.abs(before - after) > 0.05 * (before + after)] > 0)
+    early = np.concatenate(votes)
+    return bool(early.sum() > 20 + 3 * (~early).sum())
+
+
+def _measure(csi: np.ndarray, layout: ArrayLayout, wideband: bool) -> np.ndarray:
     """[6, sample, array]: power, delay in taps, then sine and purity along the columns and along the rows."""
-    csi = np.nan_to_num(block, posinf=0, neginf=0).view(np.complex64)[..., 0].swapaxes(1, 2)
     size = np.abs(csi).max((2, 3, 4))
     heard = size > TINY
     size = np.where(heard, size, 1)

@@ -81,21 +81,24 @@ def mirrored(fit: Fit) -> Fit:
 
 
 def first_setup(
-    installation: Installation, evidence: list[Evidence], points: np.ndarray, trusting: bool
+    installation: Installation,
+    evidence: list[Evidence],
+    points: np.ndarray,
+    trusting: bool,
+    setup: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The set-up that suits `points` [sample, 2]; if `trusting`, only in what the user did not state."""
-    setup = installation.stated.copy()
+    """`setup`, or the stated one, suited to `points` [sample, 2]; if `trusting`, only where nothing was stated."""
+    start = installation.stated if setup is None else setup
+    fresh = start.copy()
     for term in evidence:
-        term.calibrate(points, setup)
-    return np.where(trusting & ~installation.unstated, installation.stated, setup)
+        term.calibrate(points, fresh)
+    return np.where(trusting & ~installation.unstated, start, fresh)
 
 
 def recalibrated(fit: Fit) -> Fit:
-    """`fit` after the jumps that steps cannot make: to a fresh guess, or back to what was stated."""
+    """`fit` after the jumps that steps cannot make: of one receiver's unknowns to a fresh guess."""
     installation, points = fit.installation, fit.points
-    fresh = fit.setup.copy()
-    for term in fit.evidence:
-        term.calibrate(points, fresh)
+    fresh = first_setup(installation, fit.evidence, points, trusting=False, setup=fit.setup)
     cost = fit.cost()
     for receiver in range(installation.count):
         for name in ("azimuth", "sine_shift"), ("delay",):

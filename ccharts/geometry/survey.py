@@ -1,13 +1,16 @@
 """From a chart to metres, with receivers, anchors or both."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ccharts.data.anchors import Anchors
 from ccharts.data.dataset import CsiDataset
-from ccharts.geometry.bending import Bent, bend
+from ccharts.geometry.bending import LEAST_TO_CHECK, Bent, bend
+from ccharts.geometry.scene import Scene
 from ccharts.geometry.siting import Sited, site
+from ccharts.geometry.unknown_receivers import straightened
 from ccharts.geometry.warp import radius
 
 LEAST_SAMPLES = 30
@@ -54,40 +57,56 @@ def survey(
         >>> result.in_metres, result.notes  # doctest: +SKIP
     """
     chart = np.asarray(chart, dtype=np.float64)
+    readable = len(chart) >= LEAST_SAMPLES and radius(chart) > 0
+    has_arrays = dataset.receivers is not None or (
+        anchors is not None and dataset.shape.arrays > 1 and dataset.shape.antennas > 1
+    )
+    scene = Scene(chart, descriptors, dataset, seed) if readable and has_arrays else None
     if dataset.receivers is None:
         sited = Sited(None, "there are no receivers", [])
-    elif len(chart) < LEAST_SAMPLES or not radius(chart) > 0:
+    elif scene is None:
         sited = Sited(None, f"receivers need a chart of at least {LEAST_SAMPLES} different samples", [])
     else:
-        sited = site(chart, descriptors, dataset, dataset.receivers, seed)
+        sited = site(scene, dataset.receivers)
     if anchors is not None:
-        return _anchored(chart, sited, anchors, dataset)
+        return _reported(*_anchored(chart, scene, sited, anchors, dataset), anchors.rows, dataset)
     if sited.points is None or sited.doubt is not None:
         note = f"The chart is not in metres: {sited.doubt}. Add receivers elsewhere, or a few anchors."
         return Survey(chart, False, (note,), {})
     return Survey(sited.points, True, tuple(sited.notes), {})
 
 
-def _anchored(chart: np.ndarray, sited: Sited, anchors: Anchors, dataset: CsiDataset) -> Survey:
-    """The anchors bend whichever they agree with more: the receivers' layout, or the chart."""
-    rows, positions = anchors.rows, np.asarray(anchors.positions[:, :2], dtype=np.float64)
-    options: list[tuple[Bent, list[str]]] = []
-    if sited.points is not None and sited.doubt is None:
-        options.append((bend(sited.points, rows, positions, in_metres=True), sited.notes))
+def _anchored(
+    chart: np.ndarray, scene: Scene | None, sited: Sited, anchors: Anchors, dataset: CsiDataset
+) -> tuple[Bent, list[str]]:
+    """The anchors bend the layout that explains them best, and notes on which one that is."""
+    through_anchors = partial(
+        bend, rows=anchors.rows, positions=np.asarray(anchors.positions[:, :2], np.float64)
+    )
+    plain = through_anchors(chart, in_metres=False)
+    unused = f"The receivers' stated places were not used: {sited.doubt or 'they disagree with the anchors'}."
+    notes = [] if dataset.receivers is None else [unused]
+    options = [(plain, notes)]
     if sited.points is not None:
         reason = sited.doubt or "the receivers' frame is not the anchors'"
         note = f"The receivers shape the chart, but the anchors fix its frame: {reason}."
-        options.append((bend(sited.points, rows, positions, in_metres=False), [note]))
-    unused = [f"The receivers were not used: {sited.doubt or 'they disagree with the anchors'}."]
-    options.append(
-        (bend(chart, rows, positions, in_metres=False), [] if dataset.receivers is None else unused)
-    )
-    bent, notes = max(options, key=lambda option: option[0].evidence)
+        options.append((through_anchors(sited.points, in_metres=False), [note]))
+        if sited.doubt is None:
+            options.append((through_anchors(sited.points, in_metres=True), sited.notes))
+    elif scene is not None and len(anchors.rows) >= LEAST_TO_CHECK:
+        # Only an affine map of the chart goes in, so that the anchors remain a test of what comes out.
+        rough = scene.basis[:, :3] @ np.linalg.lstsq(scene.basis[:, :3], plain.points, rcond=None)[0]
+        if (points := straightened(scene, rough)) is not None:
+            note = "The arrays were located from the chart, and their readings straightened it."
+            options.append((through_anchors(points, in_metres=False), [*notes, note]))
+    return max(options, key=lambda option: option[0].evidence)
 
+
+def _reported(bent: Bent, notes: list[str], rows: np.ndarray, dataset: CsiDataset) -> Survey:
     figures: dict[str, float] = {"wrong_anchors": int(bent.wrong.sum())}
     note = f"{(~bent.wrong).sum()} anchors bend the chart"
     # Of three anchors, two cannot place the third.
-    if len(np.unique(rows)) > 3 or notes is sited.notes:
+    if len(np.unique(rows)) > 3:
         figures["anchor_error"] = float(bent.errors[~bent.wrong].mean())
         note += f"; left out in turn, they are missed by {figures['anchor_error']:.3g} m on average"
     notes = [*notes, f"{note}."]

@@ -101,6 +101,10 @@ class Evidence(ABC):
             setattr(part, field, getattr(self, field)[readings])
         return part
 
+    def of(self, receiver: int) -> Self:
+        """A copy with the readings that involve `receiver`."""
+        return self.select((self.receivers == receiver).any(1))
+
     def among(self, samples: np.ndarray) -> Self:
         """A copy for the sorted `samples` alone, which it numbers from 0."""
         part = self.select(np.isin(self.sample, samples))

@@ -1,0 +1,76 @@
+"""A chart and its readings: all that does not depend on where the receivers stand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccharts.data.dataset import CsiDataset
+from ccharts.geometry.centroid import excess_power
+from ccharts.geometry.evidence import Evidence
+from ccharts.geometry.fitting import Fit
+from ccharts.geometry.links import measure_links
+from ccharts.geometry.mesh import Mesh, neighbour_springs, track_springs
+from ccharts.geometry.neighbours import cohesion, nearest
+from ccharts.geometry.warp import radius, warp_basis
+
+PROBES = 400
+"""Samples on which warps are fitted."""
+
+LEAST_GAIN = 0.15
+"""Nats per sample. Evidence that explains less is no better than what a warp finds in noise."""
+
+LOST_COHESION = 0.03
+"""A layout that keeps neighbours together this much worse than the chart is not believed."""
+
+TRACK_SLACK = 0.15
+"""The change from one step to the next, as a share of a step. From 0.1 to 0.3 did alike on ray-traced walks."""
+
+
+class Placed(NamedTuple):
+    """A warp `fit` on the probes, with its `basis` on all samples.
+
+    Attributes:
+        slack: of the springs between neighbours, once the points are set free.
+        contested: whether a different layout did as well.
+    """
+
+    fit: Fit
+    basis: np.ndarray
+    slack: float
+    contested: bool = False
+
+
+class Scene:
+    """`chart` [sample, 2], `descriptors` [sample, F] and `dataset` are of the same samples."""
+
+    def __init__(self, chart: np.ndarray, descriptors: np.ndarray, dataset: CsiDataset, seed: int) -> None:
+        self.chart, self.steps = chart, dataset.steps
+        self.basis = warp_basis(chart)
+        self.links = measure_links(dataset)
+        self.neighbours = nearest(descriptors)
+        self.excess = excess_power(self.links.power, self.neighbours)
+        self.probes = np.sort(np.random.default_rng(seed).permutation(len(chart))[:PROBES])
+
+    def probed(self, evidence: list[Evidence]) -> list[Evidence]:
+        return [part for term in evidence if len(part := term.among(self.probes))]
+
+    def torn_by(self, points: np.ndarray) -> bool:
+        """Whether `points` [sample, 2] part samples that look alike clearly more than the chart does."""
+        before, after = (cohesion(layout, self.neighbours, self.probes) for layout in (self.chart, points))
+        return after < before - LOST_COHESION
+
+    def freed(self, placed: Placed, evidence: list[Evidence]) -> Fit:
+        """Every sample as a free point, between its readings and the springs of the warped chart."""
+        layout, steps = placed.basis @ placed.fit.coefficients, self.steps
+        learnt = {type(term): term for term in placed.fit.evidence}
+        evidence = [term.taught_by(learnt[type(term)]) for term in evidence if type(term) in learnt]
+        strides = np.linalg.norm(layout[steps.end] - layout[steps.start], axis=1)
+        # A mean, since the median is 0 for one who mostly stands; clipped, since a torn chart has jumps.
+        stride = strides.clip(max=np.quantile(strides, 0.9)).mean() if len(strides) else 0.0
+        mesh = Mesh(
+            neighbour_springs(layout, self.neighbours, placed.slack),
+            track_springs(steps, len(layout), TRACK_SLACK * max(stride, 1e-4 * radius(layout), 1e-9)),
+        )
+        start = Fit(mesh, layout, placed.fit.installation, placed.fit.setup, evidence)
+        # Free points fit their own noise, so the errors stay as the warp found them.
+        return start.improved(10, learn=False)

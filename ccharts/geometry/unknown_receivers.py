@@ -1,0 +1,55 @@
+"""Straightens a chart by the angles and delays of arrays whose places nobody gave.
+
+Each array is located from the chart, and then the arrays and the chart are fitted together. That settles the
+shape, but not where it lies: anchors must do that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccharts.data.receivers import Receivers
+from ccharts.geometry.by_paths import SLACK, without_idle_terms
+from ccharts.geometry.evidence import Angles, path_evidence
+from ccharts.geometry.fitting import Fit
+from ccharts.geometry.installation import Installation
+from ccharts.geometry.resection import likely_places, resected
+from ccharts.geometry.scene import Placed, Scene
+from ccharts.geometry.search import first_setup, polished
+from ccharts.geometry.warp import Warp, radius
+
+MOST_ARRAYS = 16
+"""Each is searched for by itself, so more would take long."""
+
+AROUND = np.exp(2j * np.pi * np.arange(5) / 5).view(float).reshape(-1, 2)
+
+
+def straightened(scene: Scene, rough: np.ndarray) -> np.ndarray | None:
+    """[sample, 2], near the layout `rough` [sample, 2] in metres; None if the readings do not allow it."""
+    links, probes = scene.links, scene.probes
+    count = links.power.shape[1]
+    if not 2 <= count <= MOST_ARRAYS or np.isnan(links.sine).all():
+        return None
+    starts = np.array([likely_places(rough, power) for power in links.power.T])
+    receivers = Receivers(np.column_stack([starts[:, 1], np.full(count, np.nan)]), np.full(count, np.nan))
+    installation = Installation(receivers, links).releasing(list(range(count)))
+    evidence = path_evidence(installation, links)
+    probed, rough = scene.probed(evidence), rough - installation.origin
+    warp = Warp(scene.basis[probes], radius(rough))
+    start = warp.nearest(rough[probes])
+
+    # Angles find each array by itself; delays come in once all are near their places.
+    angles = [term for term in probed if isinstance(term, Angles)]
+    fit = Fit(warp, start, installation, installation.stated, [term.widened(0.4) for term in angles])
+    around = rough.mean(0) + 2 * warp.size * AROUND
+    for receiver, places in enumerate(starts - installation.origin):
+        fit = replace(fit, setup=resected(fit, receiver, [*places, *around], 2.5))
+    delays = [term for term in probed if term not in angles]
+    fresh = first_setup(installation, delays, fit.points, trusting=False, setup=fit.setup)
+    fit = replace(fit, evidence=fit.evidence + delays)
+    fit = polished(min((replace(fit, setup=setup).improved(8) for setup in (fit.setup, fresh)), key=Fit.cost))
+    placed = without_idle_terms(Placed(fit, scene.basis, SLACK))
+    if placed is None:
+        return None
+    points = scene.freed(placed, evidence).points
+    return None if scene.torn_by(points) else installation.origin + points
