@@ -99,6 +99,18 @@ def test_arrays_with_one_clock_keep_their_differences_in_delay():
     assert not features.taps.alignment.per_array
 
 
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize("own_clocks", [False, True])
+def test_single_antennas_lose_their_delays_only_to_clocks(timed, own_clocks):
+    ranges = abs((walk().positions @ [1, 1j])[:, None] - [-5, 35, 15 + 35j]) / 4
+    generator = np.random.default_rng(0)
+    delays = ranges + own_clocks * generator.uniform(0, 32, ranges.shape)
+    shadowing = np.exp(generator.normal(0, 0.4, ranges.shape))
+    csi = np.exp(-2j * np.pi * delays[..., None] * np.arange(32) / 32) * (shadowing / ranges)[..., None]
+    data = CsiData(csi[:, None, :, None].astype(np.complex64), time=walk().time if timed else None)
+    assert (BeamDelay().fit(CsiDataset(data)).taps.get_extra_state() == "per_array") == (own_clocks and timed)
+
+
 def test_a_stored_state_places_one_sample_as_in_a_batch():
     dataset = CsiDataset(CsiData(delayed(walk().csi, np.random.default_rng(0).normal(0, 2, 400))))
     fitted, opened = BeamDelay(components=8).fit(dataset), BeamDelay(components=8)

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
+from ccharts.features.signal.ranging import STANDARD_ERRORS
 
 PROBES = 1024
 NEIGHBOURS = 16
-STANDARD_ERRORS = 4.0
 
 OPEN_PLACES = 0.2
 """This share of the samples, those with the fewest silent neighbours, shows the loss where nothing blocks."""

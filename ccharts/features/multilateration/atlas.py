@@ -71,9 +71,9 @@ class Atlas(FittedModule):
         nearest = unlikeness(signatures - self.centre, path.clear, self.signatures, self.heard).argmin(1)
         step = apparent - self.apparent[nearest]
         same_path = path.clear & (step.square().sum(-1) < (UNLIKE * self.spacing).square())
-        return self.places[nearest] + ((step * same_path[..., None].float())[..., None] * self.turns[nearest]).sum(
-            (1, 2)
-        )
+        return self.places[nearest] + (
+            (step * same_path[..., None].float())[..., None] * self.turns[nearest]
+        ).sum((1, 2))
 
     def _describe(self, path: Path) -> tuple[Tensor, Tensor]:
         ranges, sines = level_plane(path)

@@ -11,14 +11,12 @@ from torch import Tensor
 
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.missing.base import finite_entries
+from ccharts.features.signal.ranging import STANDARD_ERRORS
 
 PROBE_SAMPLES = 512
 
 REGULAR = 0.05
 """Least regularity of a regular array. It is low because noise alone can bring a perfect one down to it."""
-
-STANDARD_ERRORS = 4.0
-"""Regularity counts only this far above what unrelated phases give by chance."""
 
 UNIFORM = 0.4
 """Far steps agree at least this well relative to adjacent ones. Even Rayleigh fading leaves a half, whereas

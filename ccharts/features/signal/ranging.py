@@ -28,6 +28,8 @@ NEAREST = 0.05
 """The least relative range."""
 
 STANDARD_ERRORS = 4.0
+"""An effect counts only this far above what chance gives."""
+
 OUTLIER = 3.5
 
 

@@ -169,17 +169,49 @@ def has_timing_offsets(dataset: CsiDataset, gain: Tensor) -> bool:
     Samples that look alike after alignment come from one place. With synchronised clocks they also had the
     same delay before it.
     """
-    return dataset.shape.subcarriers > 1 and _harmful(*timing_jitter(dataset, gain))
+    if dataset.shape.subcarriers == 1:
+        return False
+    alike, any_two = timing_jitter(dataset, gain)
+    # Where delays spread widely, a small share of that spread is only the distance between the two places.
+    return alike > max(HARMFUL_JITTER, any_two / 5)
+
+
+def jitter_along_tracks(dataset: CsiDataset, gain: Tensor) -> float:
+    """The median change, in taps, of that delay from one sample to the next; NaN without tracks."""
+    if not (steps := len(dataset.steps.start)):
+        return math.nan
+    chosen = slice(None, None, math.ceil(4 * steps / PROBES))
+    (before, energy), (after, later_energy) = (
+        _own_slopes(dataset, gain, torch.from_numpy(rows[chosen].copy())) for rows in dataset.steps[:2]
+    )
+    energy, strongest = energy.minimum(later_energy).topk(2)
+    first, second = (after - before).gather(1, strongest).T
+    return float(_in_taps(first - second, dataset.shape.subcarriers)[energy[:, 1] > 0].median())
+
+
+def _own_slopes(dataset: CsiDataset, gain: Tensor, index: Tensor) -> tuple[Tensor, ...]:
+    """The slope and the energy [sample, array] of each link, on the CPU."""
+    alignment = TimingAlignment(dataset.shape.subcarriers, per_array=True).to(dataset.device)
+
+    def describe(csi: Tensor) -> Tensor:
+        csi = csi[:, :1] * gain
+        return torch.stack([alignment.slope(csi), power(csi).sum((3, 4))], -1)[:, 0]
+
+    return dataset.map(describe, index).cpu().unbind(-1)
+
+
+def arrays_have_own_clocks(dataset: CsiDataset, gain: Tensor) -> bool:
+    """Whether the delays between arrays are set by clocks. They tell much of a place, so all signs must agree."""
+    if dataset.shape.arrays == 1 or dataset.shape.subcarriers == 1:
+        return False
+    along_tracks = jitter_along_tracks(dataset, gain)
+    # With no direction to go by, aligned samples look alike wherever they are, so only tracks can tell.
+    if along_tracks <= HARMFUL_JITTER or (dataset.shape.antennas == 1 and math.isnan(along_tracks)):
+        return False
+    alike, any_two = jitter_between_arrays(dataset, gain)
+    return alike > max(HARMFUL_JITTER, any_two / 3)
 
 
 def find_timing_offsets(dataset: CsiDataset, gain: Tensor) -> TimingChoice:
     """`per_array` if the arrays share no clock, else whether the samples have timing offsets."""
-    shape = dataset.shape
-    if shape.arrays > 1 and shape.subcarriers > 1 and _harmful(*jitter_between_arrays(dataset, gain)):
-        return "per_array"
-    return has_timing_offsets(dataset, gain)
-
-
-def _harmful(alike: float, any_two: float) -> bool:
-    # Where delays spread widely, a small share of that spread is only the distance between the two places.
-    return alike > max(HARMFUL_JITTER, any_two / 5)
+    return "per_array" if arrays_have_own_clocks(dataset, gain) else has_timing_offsets(dataset, gain)
