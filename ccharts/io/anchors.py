@@ -20,7 +20,7 @@ from ccharts.io.labels import find_label
 from ccharts.io.options import DEGREES, METRES
 from ccharts.io.paths import one_file
 from ccharts.io.points import anchor_rows, check_index, is_in_degrees
-from ccharts.io.setup import describe_origin
+from ccharts.io.setup import describe_origin, doubt_metres
 from ccharts.io.timed_positions import TimedPositions, describe_span, name_time_column
 
 
@@ -59,10 +59,9 @@ def join_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, A
     known = np.isfinite(points).all(axis=1)
     if not known.any():
         raise UserError(f"{contents.path} has no row with a complete position; give at least a few anchors.")
-    # Without an index or a time, a row of nothing but NaN is how a sample is said to be no anchor.
-    broken = ~known & (
-        ~np.isnan(points).all(axis=1) | (len(points) < len(data) and np.ptp(index) >= len(index))
-    )
+    # In a row for each sample, or nearly so, nothing but NaN is how a sample is said to be no anchor.
+    lists_all = np.array_equal(index, np.arange(len(index)))
+    broken = ~known & ~(lists_all & np.isnan(points).all(axis=1))
     if broken.any():
         notes.append(
             f"{broken.sum()} anchor(s) in {contents.path} have NaN or Inf for a coordinate and are left out "
@@ -71,6 +70,8 @@ def join_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, A
     anchors = Anchors(check_index(index[known], contents, len(data)), points[known])
     if unit in DEGREES or is_in_degrees(contents):
         data, anchors = _in_one_frame(data, anchors, settings.get("origin") is not None, notes)
+    elif doubts := doubt_metres(anchors.positions, "anchors"):
+        notes += doubts
     elif data.origin is not None and data.receivers is None and settings.get("origin") is None:
         notes.append(
             "The anchors are in metres, and are taken to count from the same origin as the positions; "

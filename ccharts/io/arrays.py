@@ -38,7 +38,8 @@ def from_array(
         positions: [sample, 2 or 3], metres.
         time: [sample], seconds or dates.
         track: [sample], integers or names; −1 or no name for a sample on no track.
-        receivers: `Receivers`, a file, or [array, 2 to 4]: x, y, z in metres and the azimuth in radians.
+        receivers: `Receivers`, a file, a DataFrame with the columns of such a file,
+            or [array, 2 to 4]: x, y, z in metres and the azimuth in radians.
         bandwidth_hz: the number of subcarriers times their spacing.
         like: the shape that a model expects, which settles the axes of a lone sample.
         options: further fields of `ReadOptions`, such as the `reading` of the data that a model learned from.
@@ -71,7 +72,8 @@ def as_numpy(values: Any, name: str) -> np.ndarray:
             elif values.is_floating_point() and values.element_size() < 4:
                 values = values.float()
             return values.numpy(force=True)
-        array = np.asarray(values)
+        is_masked = isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "iufc"
+        array = np.where(values.mask, np.float32("nan"), values.data) if is_masked else np.asarray(values)
     except (TypeError, ValueError) as error:
         raise UserError(f"{name} is not a dense array with rows of equal length; pass one.") from error
     return unbox(array)

@@ -53,6 +53,10 @@ def assemble_csi(contents: Contents, options: ReadOptions) -> Found:
     in_decibels = any(map(names_decibels, contents.receiver_names or [key]))
     entry, scale = mend_values(stored, what, in_decibels, options, contents.notes)
     contents.entries[key] = entry
+    if contents.is_table and "scale" not in scale and options.mend:
+        contents.notes.append(
+            f"The values in {contents.path} are taken as magnitudes; if they are not, see data.scale."
+        )
     if contents.is_table and entry.shape != stored.shape:
         contents.axes, contents.receiver_names = ("sample", "subcarrier"), None
     return Found(contents, key, reading | scale)
@@ -74,6 +78,11 @@ def _find_pair(contents: Contents, options: ReadOptions) -> Pair | None:
         name = str(options.csi_key)
         named = [pair for pair in pairs if split_unit(pair.stem)[0] == split_unit(name)[0]]
         return named[0] if named and not match_keys(contents, name) else None
+    usual = [key for key in real if role_of(key) == "csi"]
+    phase = _by_stem(real, PARTS["polar"][0][1])
+    second = len(usual) == 1 and (phase.get("") or phase.get(split_unit(usual[0])[0]))
+    if options.mend and second and real[usual[0]].shape == real[second].shape:
+        return Pair(usual[0], second, usual[0], "polar")
     if not pairs or any(
         role_of(key) == "csi" or entry.dtype.kind == "c" for key, entry in contents.entries.items()
     ):

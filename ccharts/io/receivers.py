@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from ccharts.core.errors import UserError
 from ccharts.data.csi_data import CsiShape
 from ccharts.data.receivers import Receivers
-from ccharts.io.entries import UNNAMED, Contents
+from ccharts.io.entries import UNNAMED, Contents, Entry, LoadedEntry
 from ccharts.io.formats import open_file
 from ccharts.io.keys import find_usual, role_of, split_unit
 from ccharts.io.labels import find_coordinates, make_label, unit_scale
+from ccharts.io.objects import unbox
 from ccharts.io.options import DEGREES, HERTZ, ReadOptions
 from ccharts.io.paths import one_file
 
@@ -66,9 +68,15 @@ def find_receivers(
 def _given_receivers(given: Any, unit: str | None, notes: list[str]) -> Survey:
     if isinstance(given, Receivers):
         return Survey(Receivers.from_rows(given.positions, given.azimuth))
-    if not isinstance(given, str | os.PathLike):
+    if isinstance(given, str | os.PathLike):
+        contents = open_file(one_file(given))
+    elif any(isinstance(name, str) for name in getattr(given, "columns", ())):
+        columns: dict[str, Entry] = {
+            str(name): LoadedEntry(unbox(np.asarray(given[name]))) for name in given.columns
+        }
+        contents = Contents(Path("receivers"), "table", columns, is_table=True)
+    else:
         return Survey(Receivers.from_rows(given), unit in DEGREES)
-    contents = open_file(one_file(given))
     if UNNAMED in contents.entries:
         rows = Receivers.from_rows(contents.entries[UNNAMED].read())
         positions = rows.positions * unit_scale("positions", [], unit, str(given))

@@ -37,6 +37,8 @@ def add_setup(data: CsiData, plan: Plan, notes: list[str]) -> CsiData:
                 raise
             data = replace(data, positions=None)
             notes.append(f"The positions {plan.positions.what} are not used. {error}")
+    elif data.positions is not None:
+        notes += doubt_metres(data.positions, "positions")
 
     bandwidth = options.bandwidth_hz or find_hertz(first.contents, "bandwidth")
     if bandwidth is not None:
@@ -68,6 +70,19 @@ def _positions_in_metres(data: CsiData, notes: list[str]) -> CsiData:
     positions = origin.to_metres(data.positions)
     notes.append(describe_origin("positions", origin))
     return replace(data, positions=positions, origin=origin)
+
+
+def doubt_metres(points: np.ndarray, what: str) -> list[str]:
+    """A sentence if `points` [point, 2 or 3] span no more than a few centimetres where degrees could lie."""
+    known = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if len(known) < 3 or not 0 < np.ptp(known, axis=0).min() <= np.ptp(known, axis=0).max() < 0.1:
+        return []
+    if not 5 < np.abs(known).max() <= 180:
+        return []
+    return [
+        f"The {what} look like degrees; if they are latitude and longitude, call them so, "
+        "or add data.positions_unit=deg."
+    ]
 
 
 def describe_origin(what: str, origin: Origin) -> str:

@@ -14,7 +14,7 @@ track_key: null
 positions: null
 time: null
 track: null
-positions_unit: null # m, cm, mm, km, ft, or deg for latitude and longitude; by default the unit in the column's name, else m
+positions_unit: null # m, cm, mm, km, ft, or deg (latitude, longitude); by default as the column is named, else m
 time_unit: null # s, ms, us, ns, days; by default the unit in the column's name, else s
 
 # The receiving side

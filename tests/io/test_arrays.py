@@ -132,3 +132,7 @@ def test_the_default_layout_is_not_transposed_to_fit_a_model():
 def test_mistakes(csi, options, message):
     with pytest.raises(UserError, match=message):
         from_array(csi, **options)
+
+
+def test_masked_entries_are_unobserved():
+    assert from_array(np.ma.masked_equal([[1, 9], [3, 4]], 9)).csi.ravel().tolist() == [1, 0, 3, 4]

@@ -5,6 +5,8 @@ import pytest
 
 from ccharts.io.inspection import InspectionError, inspect_file
 
+FILES = {"data.path": "data.npz", "data.anchors": "anchors.csv", "out": "data.png"}
+
 
 def facts(path, **options):
     return dict(re.findall(r"^(\w[\w ]*): +(.*)$", inspect_file(path, **options), re.MULTILINE))
@@ -45,3 +47,14 @@ def test_keys_are_listed_when_the_axes_are_ambiguous(tmp_path):
     with pytest.raises(InspectionError, match=r"data\.axes=\[antenna,sample\]") as error:
         inspect_file(tmp_path / "data.npz")
     assert re.search(r"H +\[4, 9\] complex64\n +notes +passed over", error.value.listing)
+
+
+def test_the_command_reports_the_mending_and_the_setup_and_draws(cli, tmp_path):
+    levels = np.random.default_rng(0).uniform(-90, -40, (30, 3))
+    np.savez(tmp_path / "data.npz", csi=levels, receiver_positions=[[0, 0], [4, 0], [0, 3]], carrier_hz=2.4e9)
+    (tmp_path / "anchors.csv").write_text("index,x,y,z\n0,0,1,0\n5,6,1,0\n9,0,1,2\n")
+    arguments = [f"{key}={tmp_path / name}" for key, name in FILES.items()]
+    text = cli("inspect", *arguments).out
+    for fact in ("data.scale=db", "3 over 4 × 3 m", "at 2.4 GHz", "3 over 6 × 2 m, with y up"):
+        assert text.count(fact) == 1
+    assert (tmp_path / "data.png").read_bytes().startswith(b"\x89PNG")

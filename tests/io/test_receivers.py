@@ -109,6 +109,19 @@ def test_the_reading_brings_a_new_array_into_the_same_order():
 def test_columns_from_pandas(kind):
     time = pd.Series(pd.to_datetime(["2023-11-14 23:13:20.25", None, "2023-11-14 23:13:21.00"]))
     track = pd.Series(["Walk 1", None, " walk 1"], dtype=kind)
-    data = from_array(CSI[:3], time=time.dt.tz_localize("Europe/Berlin"), track=track)
+    data = from_array(
+        pd.DataFrame(np.abs(CSI[:3, 0, 0])).astype("Float64"),
+        time=time.dt.tz_localize("Europe/Berlin"),
+        track=track,
+    )
     np.testing.assert_array_equal(data.time, [1700000000.25, np.nan, 1700000001])
     assert data.track[0] == data.track[2] != data.track[1] == -1
+
+
+def test_a_data_frame_of_receivers_goes_by_its_names():
+    frame = pd.DataFrame(
+        {"name": list("abc"), "y": PLACES[:, 1], "x": PLACES[:, 0], "azimuth_deg": [0, 90, None]}
+    )
+    receivers = from_array(CSI, receivers=frame).receivers
+    np.testing.assert_array_equal(receivers.positions[:, :2], PLACES[:, :2])
+    np.testing.assert_allclose(receivers.azimuth, [0, np.pi / 2, np.nan])

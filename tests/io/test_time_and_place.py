@@ -210,3 +210,11 @@ def test_the_site_and_the_date_of_a_recording_are_no_labels():
     np.savez("data.npz", csi=CSI, latitude=48.1, longitude=11.5, date="4 Mar 2024", pos_time=[1, 2])
     data = read_csi("data.npz")
     assert (data.positions, data.time, data.notes) == (None, None, ())
+
+
+def test_degrees_without_their_names_are_pointed_out():
+    degrees = (60, 10) + place(TIME)[:, ::-1] / (111_412, 55_800)
+    assert "data.positions_unit=deg" in read_csi("walk.npz", positions=table("", degrees)).notes[0]
+    for name in (table("", degrees, name="bare.csv"), table("y,x", degrees)):
+        positions = read_csi("walk.npz", positions=name, positions_unit="deg").positions
+        np.testing.assert_allclose(positions - positions[0], place(TIME) - place(TIME)[0], atol=1e-3)

@@ -15,7 +15,10 @@ class Gaps:
 
     def __init__(self, bins: Sequence[int] = (), whole_samples: bool = False) -> None:
         self._bins, self._whole_samples = list(bins), whole_samples
-        self._not_finite = self._samples = 0
+        self._start_counting()
+
+    def _start_counting(self) -> None:
+        self._all_finite, self._holes, self._samples = True, 0, 0
         self._heard = np.zeros((), dtype=np.int64)
 
     def mark(self, block: np.ndarray) -> np.ndarray:
@@ -25,9 +28,11 @@ class Gaps:
         if self._whole_samples:
             missing |= missing.any(axis=within, keepdims=True)
         missing[..., self._bins] = False
-        self._not_finite += int(np.count_nonzero(missing))
+        not_finite = np.count_nonzero(missing, axis=-1)
         missing[..., self._bins] = True
         heard = (~missing & (block != 0)).any(axis=-1)
+        self._all_finite &= not not_finite.any()
+        self._holes += int(not_finite[heard].sum())
         self._samples += int(heard.any(axis=within[:-1]).sum())
         self._heard = self._heard + heard.sum(axis=0)
         return np.where(missing, np.complex64(np.nan), block) if missing.any() else block
@@ -36,9 +41,8 @@ class Gaps:
         """Whether all that is unobserved in `blocks` is 0 already. If so, they have been counted."""
         for block in blocks:
             self.mark(block)
-            if self._not_finite or block[..., self._bins].any():
-                self._not_finite = self._samples = 0
-                self._heard = np.zeros((), dtype=np.int64)
+            if not self._all_finite or block[..., self._bins].any():
+                self._start_counting()
                 return False
         return True
 
@@ -46,8 +50,11 @@ class Gaps:
         """A sentence on what is missing, beyond empty samples and antennas that are never there."""
         heard = self._heard[self._heard > 0]
         lost, total = int((self._samples - heard).sum()), self._samples * len(heard)
-        facts = [
-            f"{lost:,} of {total:,} readings of an antenna ({100 * lost / max(total, 1):.3g} %) are empty"
-        ] * (lost > 0)
-        facts += [f"{self._not_finite:,} values are NaN, Inf or not heard"] * (self._not_finite > 0)
+        facts = []
+        if lost:
+            facts.append(
+                f"{lost:,} of {total:,} readings of an antenna ({100 * lost / total:.3g} %) are empty"
+            )
+        if self._holes:
+            facts.append(f"{self._holes:,} values are NaN, Inf or not heard")
         return [f"{' and '.join(facts)}; they count as unobserved."] if facts else []

@@ -92,10 +92,11 @@ def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples
     inner = [
         axis for axis, name in enumerate(names) if name not in (None, "sample", "reim") and shape[axis] > 1
     ]
-    if "subcarrier" not in names and len(inner) == 1 and "sample" in names:
-        return _check_lone_axis(names, inner[0], glimpse)
-    if "subcarrier" not in names or (current := names.index("subcarrier")) not in inner:
+    if not inner or ("sample" not in names and len(inner) == 1):
         return Verdict(names)
+    if "subcarrier" not in [names[axis] for axis in inner]:
+        return _check_without_subcarriers(names, shape, glimpse, inner)
+    current = names.index("subcarrier")
     values = _crop(glimpse, names)
     if np.count_nonzero(values) < MIN_VALUES or any(values.shape[axis] < 2 for axis in inner):
         return Verdict(names)
@@ -142,6 +143,21 @@ def check_order(names: Names, shape: Sequence[int], glimpse: np.ndarray, samples
     return Verdict(tuple(by_axis.get(axis) for axis in range(len(names))), is_clear)
 
 
+def _check_without_subcarriers(
+    names: Names, shape: Sequence[int], glimpse: np.ndarray, inner: list[int]
+) -> Verdict:
+    """Where `names` have no subcarriers, or give them an axis of length 1, as [sample, 30, 3, 1] would."""
+    bare = [None if name == "subcarrier" else name for name in names]
+    if len(inner) == 1:
+        verdict = _check_lone_axis(tuple(bare), inner[0], glimpse)
+    elif len(inner) == 2:
+        bare[inner[0]], bare[inner[1]] = "antenna", "subcarrier"
+        verdict = Verdict(check_order(tuple(bare), shape, glimpse, samples_known=True).names)
+    else:
+        return Verdict(names)
+    return verdict._replace(names=names) if verdict.names == tuple(bare) else verdict
+
+
 def _check_lone_axis(names: Names, axis: int, glimpse: np.ndarray) -> Verdict:
     """The only axis of a sample is taken for antennas, unless it is smooth and has the null bins of OFDM."""
     length = glimpse.shape[axis]
@@ -153,7 +169,9 @@ def _check_lone_axis(names: Names, axis: int, glimpse: np.ndarray) -> Verdict:
     kinds = find_bins(np.moveaxis(values, axis, -1).reshape(-1, 1, 1, length))
     bins = {number for numbers in kinds.values() for number in numbers}
     if len(bins) > 1 and bins & {0, length // 2, length - 1}:
-        return Verdict(tuple("subcarrier" if name == "antenna" else name for name in names), True)
+        return Verdict(
+            tuple("subcarrier" if other == axis else name for other, name in enumerate(names)), True
+        )
     return Verdict(names, is_doubtful=likeness.overall > 0.9 and likeness.far > 2 * likeness.near + 0.05)
 
 

@@ -120,7 +120,9 @@ def _find_markers(glimpse: np.ndarray, in_decibels: bool) -> list[float]:
     if not in_decibels and np.mean(inner < 0) < 0.9:
         return []
     markers = []
-    if values[1] - values[0] >= MARKER_GAP_DB and counts[0] > 1:
+    # A floor that was filled in lies nearer, but is far commoner than any reading.
+    is_floor = counts[0] > max(0.05 * counts.sum(), 5 * counts[1])
+    if values[1] - values[0] >= MARKER_GAP_DB / (4 if is_floor else 1) and counts[0] > 1:
         markers.append(float(values[0]))
     for top in (-1, -2):
         # No receiver reads exactly 0 dBm with all else far below, and 100 may come on top of that.
@@ -155,7 +157,7 @@ def _find_scale(glimpse: np.ndarray, in_decibels: bool, axes: tuple[str, ...] | 
         return "linear"
     if _interleaved_axis(glimpse) is not None:
         return "interleaved"
-    if axes is None and 2 in glimpse.shape:
+    if axes is None and 2 in glimpse.shape and negative > 0.1:
         return "linear"  # The axes will be searched for real and imaginary parts.
     return "db" if plausible and known.std() > MIN_SPREAD_DB and _is_lopsided(known) else "signed"
 

@@ -25,6 +25,7 @@ def test_subcarriers_are_found_on_another_axis(arrays, antennas, order, form):
     data = from_array(csi.transpose(order).squeeze())
     np.testing.assert_array_equal(data.csi[:, 0], csi)
     assert "the values speak for" in data.notes[0]
+    np.testing.assert_array_equal(from_array(csi.transpose(order)).csi[:, 0], csi)
     lone = csi.transpose(order).squeeze()[0]
     np.testing.assert_array_equal(from_array(lone, like=data.shape, **data.reading).csi[0, 0], csi[0])
 

@@ -44,6 +44,7 @@ def test_parts_under_two_keys(names, monkeypatch):
         ({"csi_amp": np.abs(CSI), "csi_phase": np.unwrap(np.angle(CSI))}, "radians"),
         ({"mag_db": LEVELS, "angle_deg": np.angle(CSI, deg=True)}, "degrees"),
         ({"csi": np.stack([np.abs(CSI), np.angle(CSI)], axis=-1)}, "amplitude and phase"),
+        ({"csi": np.abs(CSI), "phase": np.angle(CSI)}, "radians"),
         ({"csi": CSI.view(np.float32)}, "in turn"),
     ],
 )
@@ -57,7 +58,7 @@ def test_decibels(offset):
     assert_mended({"csi": LEVELS[:, :1] + offset}, np.abs(csi) * 10 ** (offset / 20), "data.scale=db")
 
 
-@pytest.mark.parametrize("marker", [-np.inf, np.nan, 100, 0, -200, -999])
+@pytest.mark.parametrize("marker", [-np.inf, np.nan, 100, 0, -125, -999])
 def test_levels_that_were_not_heard(marker):
     heard = np.random.default_rng(0).random(CSI.shape) < 0.3
     expected = np.abs(CSI) * 10 ** (-70 / 20) * heard
