@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccharts.core.errors import UserError, check_flag
-from ccharts.data.chunks import row_blocks, rows_per_block
+from ccharts.data.chunks import is_finite, row_blocks, rows_per_block
 from ccharts.data.csi_data import CsiData
 
 MIN_SAMPLES = 3
@@ -18,7 +18,8 @@ def find_faults(data: CsiData) -> dict[str, np.ndarray]:
     empty = np.zeros(len(data), dtype=bool)
     for rows in row_blocks(data.csi):
         block = data.csi[rows]
-        empty[rows] = ~(np.isfinite(block) & (block != 0)).any(axis=(1, 2, 3, 4))
+        observed = block if is_finite(block) else np.isfinite(block) & (block != 0)
+        empty[rows] = ~observed.any(axis=(1, 2, 3, 4))
     return {"NaN, Inf or all-zero CSI": np.flatnonzero(empty)} if empty.any() else {}
 
 

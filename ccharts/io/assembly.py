@@ -80,7 +80,7 @@ def _find_pair(contents: Contents, options: ReadOptions) -> Pair | None:
         return named[0] if named and not match_keys(contents, name) else None
     usual = [key for key in real if role_of(key) == "csi"]
     phase = _by_stem(real, PARTS["polar"][0][1])
-    second = len(usual) == 1 and (phase.get("") or phase.get(split_unit(usual[0])[0]))
+    second = phase.get("") or phase.get(split_unit(usual[0])[0]) if len(usual) == 1 else None
     if options.mend and second and real[usual[0]].shape == real[second].shape:
         return Pair(usual[0], second, usual[0], "polar")
     if not pairs or any(

@@ -231,7 +231,7 @@ def _find_layout(
         return named_layout(clues, parse_axes(contents.entries[axes_key].read().ravel(), source), source)
     if layout := usual_layout(clues, options.usual_axes):
         return layout
-    if key == "csi" and contents.own_layouts:
+    if key in ("csi", "csi_db", "csi_dbm") and contents.own_layouts:
         clues = replace(clues, known_layouts=OWN_LAYOUTS, known_as="the default layout")
     elif split_unit(key)[0] == "hestimated":
         clues = replace(clues, known_layouts=CTW_LAYOUTS, known_as="the layout of the CTW 2019 set")

@@ -7,6 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from ccharts.core.errors import UserError, check_choice, check_integer
+from ccharts.data.chunks import is_finite
 
 SHIFTS: dict[str, Callable[..., np.ndarray]] = {"fftshift": np.fft.fftshift, "ifftshift": np.fft.ifftshift}
 
@@ -74,14 +75,14 @@ class Thinning:
         """Thin the last axis of complex `csi` [..., subcarrier]. NaN is unobserved, and comes out as 0."""
         if self.shift in SHIFTS:
             csi = SHIFTS[self.shift](csi, axes=-1)
-        seen = ~np.isnan(csi)
-        csi = np.where(seen, csi, 0) if not seen.all() else csi
+        seen = None if is_finite(csi) else ~np.isnan(csi)
+        csi = csi if seen is None else np.where(seen, csi, 0)
         if self.taps is not None:
             csi = np.fft.fft(np.fft.ifft(csi)[..., np.arange(*self.taps)])
         if (width := self.average_subcarriers) > 1:
             runs = csi.shape[-1] // width
             shape = (*csi.shape[:-1], runs, width)
             csi = csi[..., : runs * width].reshape(shape).mean(axis=-1)
-            if self.taps is None and not seen.all():
+            if self.taps is None and seen is not None:
                 csi *= width / np.maximum(seen[..., : runs * width].reshape(shape).sum(axis=-1), 1)
         return csi

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ccharts.data.chunks import is_finite
+
 
 class Gaps:
     """Marks and counts the unobserved entries of blocks [sample, ..., subcarrier] as they stream by.
@@ -23,19 +25,25 @@ class Gaps:
 
     def mark(self, block: np.ndarray) -> np.ndarray:
         """`block` with NaN for what is unobserved; the same array if it has nothing to mark."""
-        within = tuple(range(1, block.ndim))
+        if not self._bins and is_finite(block):
+            heard = block[..., block.shape[-1] // 4] != 0
+            self._count(heard if heard.all() else np.asarray(block.any(axis=-1)))
+            return block
         missing = ~np.isfinite(block)
-        if self._whole_samples:
-            missing |= missing.any(axis=within, keepdims=True)
         missing[..., self._bins] = False
+        if self._whole_samples:
+            missing |= missing.any(axis=tuple(range(1, block.ndim)), keepdims=True)
         not_finite = np.count_nonzero(missing, axis=-1)
         missing[..., self._bins] = True
         heard = (~missing & (block != 0)).any(axis=-1)
+        self._count(heard)
         self._all_finite &= not not_finite.any()
         self._holes += int(not_finite[heard].sum())
-        self._samples += int(heard.any(axis=within[:-1]).sum())
+        return np.where(missing, np.complex64(np.nan), block)
+
+    def _count(self, heard: np.ndarray) -> None:
+        self._samples += int(heard.reshape(len(heard), -1).any(axis=1).sum())
         self._heard = self._heard + heard.sum(axis=0)
-        return np.where(missing, np.complex64(np.nan), block) if missing.any() else block
 
     def leaves_alone(self, blocks: Iterable[np.ndarray]) -> bool:
         """Whether all that is unobserved in `blocks` is 0 already. If so, they have been counted."""

@@ -195,7 +195,7 @@ def _interleaved_axis(glimpse: np.ndarray) -> int | None:
         channel = _from_interleaved(axis, values)
         phasors = np.moveaxis(np.sign(channel), axis, -1)
         steps = phasors[..., 1:] * phasors[..., :-1].conj()
-        count = max(np.count_nonzero(steps), 1)
+        count = np.count_nonzero(steps) or 1
         # Neighbours of a smooth real line are alike too, but then the pairs keep to the diagonal.
         diagonal = abs((phasors**2).sum()) / max(np.count_nonzero(phasors), 1)
         if abs(steps.sum()) / count > 0.5 + 2 / np.sqrt(count) and diagonal < 0.3:
