@@ -43,6 +43,7 @@ class ChannelChart:
         progress: show a progress bar.
         holdout: the share of the samples to keep out of training and score apart.
         k: the neighbourhood size of the metrics; 5 % of the samples with a position by default.
+        memory: how many samples the model keeps for `partial_fit`.
 
     Attributes:
         config: the settings; after `fit`, with what `auto` chose.
@@ -63,6 +64,7 @@ class ChannelChart:
         progress: bool = False,
         holdout: float = 0.0,
         k: int | None = None,
+        memory: int = 4096,
     ) -> None:
         self.method = method
         self.features = features
@@ -75,6 +77,7 @@ class ChannelChart:
         self.progress = progress
         self.holdout = holdout
         self.k = k
+        self.memory = memory
         self.config = _checked_settings(self.get_params())
         self.chart: np.ndarray | None = None
         self._model: ChartModel | None = None
@@ -130,16 +133,54 @@ class ChannelChart:
             receivers, bandwidth_hz: as in `from_array`.
         """
         config = _checked_settings(self.get_params())
-        check_hardware(config["trainer"])
         known = {"time": time, "track": track, "positions": positions}
         data = _as_data(csi, axes=axes, receivers=receivers, bandwidth_hz=bandwidth_hz, **known)
         matrix = None if distances is None else as_numpy(distances, "distances")
+        return self._train(config, data, anchors, matrix)
+
+    def partial_fit(
+        self,
+        csi: Array | CsiData,
+        y: object = None,
+        *,
+        anchors: tuple[Array, Array] | None = None,
+        **known: Any,
+    ) -> Self:
+        """Carry on from what was learned, on new recordings alone. The first call is `fit`.
+
+        The chart keeps its frame, and keeps old ground through the model's memory of samples. `chart` then
+        holds the new samples. It needs a network method; `known` are `axes`, `time` and so on, as in `fit`.
+
+            model = ChannelChart.load("outputs/monday").partial_fit(tuesday_csi, time=tuesday_time)
+        """
+        if self._model is None:
+            return self.fit(csi, anchors=anchors, **known)
+        return self._train(
+            _checked_settings(self.get_params()), self._read(csi, **known), anchors, init=self._model
+        )
+
+    def _train(
+        self,
+        config: Settings,
+        data: CsiData,
+        anchors: tuple[Array, Array] | None,
+        matrix: np.ndarray | None = None,
+        init: ChartModel | None = None,
+    ) -> Self:
+        check_hardware(config["trainer"])
         with share_cores():
-            plan = pipeline.plan_run(config, data, _as_anchors(anchors), matrix)
+            plan = pipeline.plan_run(config, data, _as_anchors(anchors), matrix, init)
             pipeline.train(plan, pipeline.make_trainer(plan))
             self._result = pipeline.finish(plan)
         self._model, self.chart, self.config = self._result.model, self._result.chart, plan.config
         return self
+
+    def _read(self, csi: Array | CsiData, **known: Any) -> CsiData:
+        if isinstance(csi, CsiData):
+            return _as_data(csi, **known)
+        return self.model.read_array(
+            csi, **{name: value for name, value in known.items() if value is not None}
+        )
 
     def fit_transform(self, csi: Array | CsiData, y: object = None, **options: Any) -> np.ndarray:
         """`fit`, and return the chart [sample, D']."""
@@ -147,11 +188,23 @@ class ChannelChart:
         assert chart is not None
         return chart
 
-    def transform(self, csi: Array | CsiData, *, axes: Sequence[str] | None = None) -> np.ndarray:
-        """Place CSI on the learned chart: [sample, D']. An array is read as the training data was."""
-        model = self.model
-        data = _as_data(csi, axes=axes) if isinstance(csi, CsiData) else model.read_array(csi, axes)
-        return pipeline.place(model, data, bool(self.drop_invalid))
+    def transform(
+        self,
+        csi: Array | CsiData,
+        *,
+        axes: Sequence[str] | None = None,
+        time: Array | None = None,
+        track: Array | None = None,
+        smooth: bool | None = None,
+    ) -> np.ndarray:
+        """Place CSI on the learned chart: [sample, D']. An array is read as the training data was.
+
+        Each sample is placed alone, unless `time` or `track` is given: then the points follow their tracks,
+        which is more accurate. `smooth=True` does that for a `CsiData`, by its own time and track.
+        """
+        smooth = time is not None or track is not None if smooth is None else smooth
+        data = self._read(csi, axes=axes, time=time, track=track)
+        return pipeline.place(self.model, data, bool(self.drop_invalid), smooth)
 
     def inverse_transform(self, chart: Array) -> np.ndarray:
         """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`."""
@@ -161,9 +214,12 @@ class ChannelChart:
         """[sample, latitude and longitude] of chart points, if the anchors or receivers were in degrees."""
         return self.model.to_degrees(as_numpy(chart, "chart"))
 
-    def save(self, path: str | Path) -> None:
-        """Write the model to a file that `load`, `ccharts predict` and `ccharts export` open."""
-        save_model(self.model, Path(path).expanduser())
+    def save(self, path: str | Path, *, memory: bool = True) -> None:
+        """Write the model to a file that `load`, `ccharts predict` and `ccharts export` open.
+
+        `memory=False` leaves out the features and places of training samples, for a model that you share.
+        """
+        save_model(self.model if memory else self.model.without_memory(), Path(path).expanduser())
 
     @classmethod
     def load(cls, path: str | Path, *, device: str = "cpu", drop_invalid: bool = False) -> Self:

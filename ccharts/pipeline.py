@@ -8,9 +8,11 @@ It writes no files but the checkpoints and events that `make_trainer` is told to
 """
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,16 +21,19 @@ from pytorch_lightning.loggers import Logger
 from torch import Tensor
 
 from ccharts.channels.noise import noise_deviation
-from ccharts.config.auto import Choice, choose
+from ccharts.config.auto import choose_by
+from ccharts.config.candidates import Choice
+from ccharts.config.carrying_on import carried_on, refuse_other_settings
 from ccharts.config.idle_keys import check_training_keys
 from ccharts.config.overrides import as_override
 from ccharts.config.resolution import (
-    chosen_settings,
     needs_choice,
     resolve_auto,
+    wanted_features,
     with_own_matrix,
 )
-from ccharts.core.errors import check_integer
+from ccharts.config.trial import Trial
+from ccharts.core.errors import UserError, check_integer
 from ccharts.core.precision import standard_torch
 from ccharts.core.settings import TYPED, Settings
 from ccharts.core.shared_cores import share_cores
@@ -44,18 +49,19 @@ from ccharts.io.anchors import load_anchors
 from ccharts.io.loading import Source, check_source, load_source
 from ccharts.methods import ChartingMethod
 from ccharts.model.chart_model import THINNING_KEYS, ChartModel, at_rows
+from ccharts.model.file import load_model
 from ccharts.model.recipe import build_method, recipe_of
 from ccharts.reporting.figures import chart_figure, chart_title
+from ccharts.reporting.reliability import Witnesses
 from ccharts.reporting.scoring import (
     Reference,
-    build_reference,
     check_k,
     drop_unusable_positions,
     score_run,
     scored_rows,
+    single_metrics,
 )
 from ccharts.reporting.tensorboard import QualityMonitor
-from ccharts.training.quiet import at_least
 from ccharts.training.trainer import build_trainer, check_trainer, run_trainer
 
 logger = logging.getLogger(__name__)
@@ -69,7 +75,8 @@ class Plan:
         config: the settings, with no `auto` left in them.
         data: all rows of the input. It alone has the true positions.
         datamodule: the training rows.
-        choice: what the `auto` rule chose, if it was asked.
+        trial: the one by which `auto` chose, if it was asked.
+        init: the model that the run carries on from.
     """
 
     config: Settings
@@ -78,14 +85,28 @@ class Plan:
     anchors: Anchors | None
     datamodule: CsiDataModule
     method: ChartingMethod
-    choice: Choice | None
+    trial: Trial | None = None
+    init: ChartModel | None = None
 
     @cached_property
     @standard_torch()
+    def witnesses(self) -> Witnesses:
+        """The evidence by which the chart is judged without positions: `auto`'s choice on each half of the data."""
+        valid, trial = self.rows.valid, self.trial
+        if trial is None or self.rows.held_out is not None:
+            trial = Trial(CsiDataset(self.data, valid))
+        choice = choose_by(trial)
+        assert choice is not None
+        charts = trial.chart(choice, 0), trial.chart(choice, 1)
+        self.trial = None  # It holds copies of the CSI.
+        return Witnesses(
+            trial.index if valid is None else valid[trial.index], charts, trial.agreement, trial.trust
+        )
+
+    @cached_property
     def reference(self) -> Reference:
         """The yardstick of the label-free figures."""
-        choice = self.choice or _choose_quietly(self.datamodule.dataset)
-        return build_reference(self.data, self.rows.valid, chosen_settings(choice))
+        return Reference(*self.witnesses.distances())
 
 
 @dataclass
@@ -105,9 +126,15 @@ class Result:
     def metrics(self) -> dict[str, float]:
         """All of metrics.json."""
         plan = self.plan
-        return score_run(
-            self.chart, plan.data.positions, plan.reference, plan.rows, plan.config["k"], self.in_metres
-        )
+        positions, k, witnesses = plan.data.positions, plan.config["k"], plan.witnesses
+        metrics = score_run(self.chart, positions, plan.reference, plan.rows, k, self.in_metres)
+        metrics |= {"reliability": witnesses.reliability(self.chart), "reliability_limit": witnesses.limit}
+        if plan.method.follows_tracks and len(plan.datamodule.dataset.steps.start):
+            alone = self.model.place(plan.data, plan.rows.valid)
+            metrics["single_reliability"] = witnesses.reliability(alone)
+            if positions is not None:
+                metrics |= single_metrics(alone, positions, k, self.in_metres)
+        return metrics | dict(plan.method.site.figures)
 
     def figure(self) -> Figure:
         """The chart, beside the true positions if there are any."""
@@ -123,6 +150,10 @@ def check_settings(config: Settings) -> None:
         check_integer("k", config["k"])
     check_source(config["data"])
     check_trainer(config["trainer"])
+    check_integer("memory", config["memory"], minimum=0)
+    if config["init"] is not None:
+        refuse_other_settings(config)
+        return
     provisional = resolve_auto(config, None)
     build_method(provisional)
     check_training_keys(config, provisional)
@@ -134,6 +165,8 @@ def plan_run(
     data: CsiData | None = None,
     anchors: Anchors | None = None,
     distances: np.ndarray | Tensor | None = None,
+    init: ChartModel | None = None,
+    decide: Callable[[Callable[[], Any]], Any] = lambda decision: decision(),
 ) -> Plan:
     """Everything up to the first step of training.
 
@@ -141,25 +174,41 @@ def plan_run(
         config: settings as `compose("train", …)` gives them.
         data, anchors: in place of those that the `data` group names.
         distances: [sample, sample], in place of the `dissimilarity` group.
+        init: in place of the model that the key `init` names.
+        decide: makes `auto`'s choice; among several ranks, on one for all.
     """
-    source = load_source(config["data"], config["seed"]) if data is None else Source(data)
+    if init is None and config["init"] is not None:
+        init = load_model(str(config["init"]))
+        config = {**config, "data": _read_as_in_training(init, config)}
+    like = {"like": init.shape} if init is not None and "path" in config["data"] else {}
+    source = load_source(config["data"] | like, config["seed"]) if data is None else Source(data)
     source, anchors = _with_anchors(source, anchors, config)
     rows = choose_rows(source.data, config["data"]["drop_invalid"], config["holdout"], config["seed"])
     data = drop_unusable_positions(source.data, rows)
     if data.positions is not None:
         check_k(config["k"], len(scored_rows(data.positions, rows)))
-    datamodule = _make_datamodule(source, rows, config["data"]["snr_db"])
+    if anchors is not None:
+        chart_dim = init.method.chart_dim if init else config["method"].get("chart_dim") or 2
+        anchors.check(len(data), rows.valid, chart_dim)
+    datamodule = _make_datamodule(source, rows, config["data"]["snr_db"], anchors)
 
-    requested = config if distances is None else with_own_matrix(config)
-    choice = _choose_quietly(datamodule.dataset) if needs_choice(requested) else None
-    config = resolve_auto(requested, choice)
+    requested, trial = config if distances is None else with_own_matrix(config), None
+    method: ChartingMethod
+    if init is not None:
+        init.check_shape(data.shape)
+        config, method = carried_on(config, init)
+        if init.memory is None:
+            logger.warning("The model has no memory of its samples, so old ground may move or be forgotten.")
+    else:
+        trial = Trial(datamodule.dataset) if needs_choice(requested) else None
+        config = resolve_auto(requested, trial and _choose(trial, requested, decide))
+        matrix = (
+            {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
+        )
+        method = build_method(config | matrix)
     check_training_keys(requested, config, data)
     config = {key: value for key, value in config.items() if key != TYPED} | {"notes": list(data.notes)}
-    matrix = {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
-    method = build_method(config | matrix)
-    if anchors is not None:
-        anchors.check(len(data), rows.valid, method.chart_dim)
-    return Plan(config, data, rows, anchors, datamodule, method, choice)
+    return Plan(config, data, rows, anchors, datamodule, method, trial, init)
 
 
 @standard_torch()
@@ -185,42 +234,63 @@ def train(plan: Plan, trainer: Trainer, resume_from: Path | None = None) -> None
 def finish(plan: Plan) -> Result:
     """The model and the chart of a trained plan. One rank is enough."""
     data, rows = plan.data, plan.rows
-    model = ChartModel(
-        plan.method, recipe_of(plan.config), data.shape, reading=data.reading, notes=data.notes
-    )
-    chart = at_rows(plan.method.training_chart().cpu().numpy(), rows.training, len(data))
+    method, init = plan.method, plan.init
+    trained = method.training_chart().cpu().numpy()
+    model = ChartModel(method, recipe_of(plan.config), data.shape, reading=data.reading, notes=data.notes)
+    if init is not None:
+        model = replace(init, method=method, recipe=model.recipe, metres=None, notes=data.notes)
+    model.memory = method.remember(trained, plan.config["memory"])
+    chart = at_rows(trained, rows.training, len(data))
     if rows.held_out is not None:
-        chart[rows.held_out] = model.place(data, rows.held_out)[rows.held_out]
-    if plan.anchors is not None:
-        model.metres = Metres.fit(chart, plan.anchors)
-        chart = model.metres.apply(chart)
-    return Result(plan, model, chart)
+        chart[rows.held_out] = model.place(data, rows.held_out, method.follows_tracks)[rows.held_out]
+    model.metres = _metres(plan, chart)
+    return Result(plan, model, chart if model.metres is None else model.metres.apply(chart))
 
 
 def read_for(model: ChartModel, config: Settings) -> CsiData:
     """The new CSI that the `data` group names. A file is read as the training data was, but for what was typed."""
+    like = {"like": model.shape} if "path" in config["data"] else {}
+    return load_source(_read_as_in_training(model, config) | like, config["seed"]).data
+
+
+@share_cores()
+def place(model: ChartModel, data: CsiData, drop_invalid: bool, smooth: bool = False) -> np.ndarray:
+    """The chart [sample, D'] of new CSI: each sample alone, or with `smooth` along its track."""
+    if smooth and data.time is None and data.track is None:
+        raise UserError(
+            "smooth=true follows tracks, and this data has none; give time or track, or leave it out."
+        )
+    data = replace(data, positions=None) if smooth else data.without_labels()
+    return model.place(data, valid_rows(data, drop_invalid), smooth)
+
+
+def _read_as_in_training(model: ChartModel, config: Settings) -> Settings:
     settings = dict(config["data"])
-    if "path" in settings:
+    # A stored config has no typed keys, and has these options in it already.
+    if "path" in settings and TYPED in config:
         for key, value in model.reading.items():
             if f"data.{key}" not in config[TYPED] and value != settings.get(key):
                 settings[key] = value
                 if key in (*THINNING_KEYS, "axes") and value != "none":
                     logger.info(f"Reading with {as_override(f'data.{key}', value)}, as in training")
-        settings["like"] = model.shape
-    return load_source(settings, config["seed"]).data
+    return settings
 
 
-@share_cores()
-def place(model: ChartModel, data: CsiData, drop_invalid: bool) -> np.ndarray:
-    """The chart [sample, D'] of new CSI."""
-    data = data.without_labels()
-    return model.place(data, valid_rows(data, drop_invalid))
+def _choose(trial: Trial, config: Settings, decide: Callable[[Callable[[], Any]], Any]) -> Choice | None:
+    def decision() -> dict[str, Any] | None:
+        choice = choose_by(trial, wanted_features(config))
+        return choice and asdict(choice)
+
+    decided = decide(decision)
+    return decided and Choice(**decided)
 
 
-def _choose_quietly(dataset: CsiDataset) -> Choice:
-    """The rule tries out features, whose notes are not those of the run."""
-    with at_least(logging.ERROR, "ccharts"):
-        return choose(dataset)
+def _metres(plan: Plan, chart: np.ndarray) -> Metres | None:
+    """From the method's own `chart` [sample, D'] to metres. A model that carries on keeps the frame it has."""
+    if plan.init is not None and plan.init.metres is not None:
+        return plan.init.metres
+    site = plan.method.site
+    return site.metres if plan.anchors is None or site.anchored else Metres.fit(chart, plan.anchors)
 
 
 def _with_anchors(source: Source, anchors: Anchors | None, config: Settings) -> tuple[Source, Anchors | None]:
@@ -233,9 +303,11 @@ def _with_anchors(source: Source, anchors: Anchors | None, config: Settings) -> 
     return replace(source, data=data), anchors
 
 
-def _make_datamodule(source: Source, rows: Rows, snr_db: float | None) -> CsiDataModule:
+def _make_datamodule(
+    source: Source, rows: Rows, snr_db: float | None, anchors: Anchors | None
+) -> CsiDataModule:
     fresh_noise = None
     if source.clean is not None and snr_db is not None:
         clean = CsiDataset(source.clean, rows.training)
         fresh_noise = FreshNoise(clean, noise_deviation(source.clean, snr_db))
-    return CsiDataModule(source.data, rows.training, fresh_noise)
+    return CsiDataModule(source.data, rows.training, fresh_noise, anchors)

@@ -3,23 +3,25 @@
 from ccharts.cli.output import output_file
 from ccharts.config.compose import compose
 from ccharts.config.overrides import quote_paths
-from ccharts.core.errors import UserError
+from ccharts.core.errors import UserError, check_flag
 
 
 def usage() -> str:
     return """Place new CSI on a learned chart.
 
-usage: ccharts predict model=RUN_DIR data.path=FILE out=Z.npy [device=cuda] [overwrite=true]
+usage: ccharts predict model=RUN_DIR data.path=FILE out=Z.npy [smooth=true] [device=cuda] [overwrite=true]
 
   model      the folder of a finished run, or its model.pt
   data.path  CSI from the same receiver; the reading options of `train` apply, and those of
              the run (its axes, subcarrier averaging, tap window, shift) are the defaults
-  out        gets [N, D'] points in input order, in metres if the run had anchors;
-             a .csv also gets latitude and longitude if those were in degrees"""
+  smooth     follow the tracks by the new samples' time, rather than place each alone
+  out        gets [N, D'] points in input order, in metres if the run is;
+             a .csv also gets latitude and longitude if anchors or receivers were in degrees"""
 
 
 def main(arguments: list[str]) -> None:
     config = compose("predict", quote_paths(arguments))
+    check_flag("smooth", config["smooth"])
     out = output_file(config)
     if out.suffix not in (".npy", ".csv"):
         raise UserError(f"out={out} must end in .npy or .csv.")
@@ -36,7 +38,7 @@ def main(arguments: list[str]) -> None:
     model = load_model(config["model"], config["device"])
     data = pipeline.read_for(model, config)
     check_noise_keys(config, data)
-    chart = pipeline.place(model, data, config["data"]["drop_invalid"])
+    chart = pipeline.place(model, data, config["data"]["drop_invalid"], config["smooth"])
     if out.suffix == ".csv":
         write_table(out, model, chart)
     else:

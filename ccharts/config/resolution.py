@@ -7,9 +7,8 @@ import logging
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ccharts.config.auto import Choice
-from ccharts.config.compose import compose, option_settings, options
-from ccharts.config.overrides import as_override
+from ccharts.config.candidates import Choice, chosen_settings
+from ccharts.config.compose import option_settings, options
 from ccharts.core.errors import UserError
 from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, arguments, flatten, merged
 from ccharts.model.recipe import build_method, uses_dissimilarity
@@ -20,15 +19,21 @@ PLAIN = Choice("r2m", "euclidean", "siamese")
 """What stands in for the rule's choice where the user chose other features."""
 
 
-def chosen_settings(choice: Choice) -> Settings:
-    """The whole configuration that the rule would run."""
-    overrides = [f"{group}={getattr(choice, group)}" for group in METHOD_GROUPS]
-    return compose("train", overrides + [as_override(key, value) for key, value in choice.settings.items()])
-
-
 def needs_choice(config: Settings) -> bool:
     """Whether the rule has a say. It never chooses the paper's features, so it has none over those."""
     return any(_is_auto(config, group) for group in METHOD_GROUPS) and config["features"]["name"] != "r2m"
+
+
+def wanted_features(config: Settings) -> list[str] | None:
+    """The features that the user's settings leave to the rule; None for any."""
+    if not _is_auto(config, "features"):
+        return [config["features"]["name"]]
+    own = _set_by_user(config, "features").keys()
+    return (
+        [name for name in options("features") if own <= option_settings("features", name).keys()]
+        if own
+        else None
+    )
 
 
 def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
@@ -51,7 +56,7 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
     else:
         raise UserError(
             f"method={resolved['method']['name']} uses no dissimilarity; leave that group out, "
-            "or use sammon, sammon_plus or siamese."
+            "or use layout, sammon, sammon_plus or siamese."
         )
     if followed is not None and needs_choice(config):
         names = " ".join(f"{group}={resolved[group]['name']}" for group in METHOD_GROUPS if resolved[group])

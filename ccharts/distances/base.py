@@ -31,6 +31,9 @@ class Dissimilarity(FittedModule, ABC):
         landmarks: the graph has at most this many samples; the others are interpolated between them.
     """
 
+    seeded: ClassVar[bool] = False
+    """Whether the constructor takes the run's `seed`."""
+
     compares_features: ClassVar[bool] = False
     """Whether it is the plain Euclidean distance of the features, whose classical scaling is their PCA."""
 

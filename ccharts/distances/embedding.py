@@ -48,19 +48,19 @@ class TimeEmbedding(FittedModule):
         def layer(inputs: int, *shape: int) -> Tensor:
             return ((2 * torch.rand(shape, generator=generator) - 1) / inputs**0.5).requires_grad_()
 
-        size = values.shape[1]
+        size, batch = values.shape[1], min(BATCH, max(len(stretches.samples) // 4, 2))
         first, bias, second = layer(size, size, WIDTH), layer(size, WIDTH), layer(WIDTH, WIDTH, DIMENSIONS)
         optimizer = torch.optim.Adam([first, bias, second], fused=True)
         # Drawing noise costs as much as a step, so each step takes another window of one draw.
         noise = JITTER * torch.randn(16 * BATCH, size, generator=generator) - mean / spread
         windows = torch.randint(14 * BATCH, (steps,), generator=generator).tolist()
-        partner = torch.arange(BATCH)
+        partner = torch.arange(batch)
         with torch.enable_grad(), torch.autocast("cpu", enabled=False):
-            for step, pairs in enumerate(_near_pairs(stretches, NEAR_TICKS * tick, steps, seed)):
+            for step, pairs in enumerate(_near_pairs(stretches, NEAR_TICKS * tick, (steps, batch), seed)):
                 optimizer.param_groups[0]["lr"] = (
                     LEARNING_RATE * min((step + 1) / WARM_UP_STEPS, 1) * (1 - step / steps)
                 )
-                inputs = torch.addcdiv(noise[windows[step] :][: 2 * BATCH], values[pairs], spread)
+                inputs = torch.addcdiv(noise[windows[step] :][: 2 * batch], values[pairs], spread)
                 now, later = (gelu(torch.addmm(bias, inputs, first)) @ second).chunk(2)
                 loss = cross_entropy(torch.addmm(-later.square().sum(1), now, later.T, alpha=2), partner)
                 optimizer.zero_grad()
@@ -76,10 +76,10 @@ class TimeEmbedding(FittedModule):
         return gelu((features - self.mean) @ self.first + self.first_bias) @ self.second
 
 
-def _near_pairs(stretches: Stretches, seconds: float, steps: int, seed: int) -> Tensor:
+def _near_pairs(stretches: Stretches, seconds: float, shape: tuple[int, int], seed: int) -> Tensor:
     """[step, 2 · batch]: samples, then for each a later one of its stretch, at most `seconds` away or the next."""
     generator = np.random.default_rng(seed)
     _, last = stretches.windows(1.01 * seconds)
-    now = generator.choice(np.flatnonzero(last > np.arange(len(last))), (steps, BATCH))
+    now = generator.choice(np.flatnonzero(last > np.arange(len(last))), shape)
     later = generator.integers(now + 1, last[now] + 1)
     return torch.from_numpy(stretches.samples[np.concatenate([now, later], 1)])

@@ -45,6 +45,8 @@ class Movement(Dissimilarity):
         seed: of the embedding.
     """
 
+    seeded = True
+
     def __init__(
         self,
         embedding_steps: int = 500,
@@ -98,7 +100,9 @@ class Movement(Dissimilarity):
             width = self.smoothing * smoother.best_width(_leading(plain, 2))
             descriptors = torch.from_numpy(smoother(plain, width)).to(descriptors)
         if self.components:
-            descriptors = torch.from_numpy(_leading(descriptors.cpu().numpy(), self.components)).to(descriptors)
+            descriptors = torch.from_numpy(_leading(descriptors.cpu().numpy(), self.components)).to(
+                descriptors
+            )
         return _TimedPairwise(self, dataset, features, descriptors, tick_of(values, stretches))
 
     def own_skeleton(self, dataset: CsiDataset, direct: Pairwise) -> Skeleton | None:

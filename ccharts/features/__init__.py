@@ -7,5 +7,6 @@ from ccharts.features.paths import Paths
 from ccharts.features.polar import Polar
 from ccharts.features.r2m import R2M
 from ccharts.features.similarity import Similarity
+from ccharts.features.strength import Strength
 
-__all__ = ["R2M", "BeamDelay", "BeamSpectrum", "Features", "Paths", "Polar", "Similarity"]
+__all__ = ["R2M", "BeamDelay", "BeamSpectrum", "Features", "Paths", "Polar", "Similarity", "Strength"]

@@ -3,6 +3,7 @@
 from ccharts.methods.autoencoder import Autoencoder
 from ccharts.methods.base import ChartingMethod
 from ccharts.methods.fbs import ForwardBackwardSplitting
+from ccharts.methods.layout import Layout
 from ccharts.methods.networks import Architecture
 from ccharts.methods.pca import PCA
 from ccharts.methods.sammon import Sammon
@@ -16,6 +17,7 @@ __all__ = [
     "Autoencoder",
     "ChartingMethod",
     "ForwardBackwardSplitting",
+    "Layout",
     "Sammon",
     "SammonPlus",
     "Siamese",

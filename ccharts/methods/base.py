@@ -17,6 +17,7 @@ from ccharts.data.tracks import Steps
 from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
 from ccharts.geometry.tracking import follow_tracks
+from ccharts.methods.memory import Memory
 
 
 class Site(NamedTuple):
@@ -57,6 +58,9 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
 
     single_process: ClassVar[bool] = False
     """Whether it is solved before the first step, so that more processes would have nothing to do."""
+
+    follows_tracks: ClassVar[bool] = False
+    """Whether the training chart uses time, and so differs from the samples placed alone."""
 
     exportable: ClassVar[bool] = True
     """Whether `forward` can be traced by torch.export."""
@@ -138,6 +142,10 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
     @property
     def site(self) -> Site:
         return Site()
+
+    def remember(self, chart: np.ndarray, limit: int) -> Memory | None:
+        """What it takes to carry on later, for a method that can."""
+        return None
 
     def forget_samples(self) -> None:
         """Drop what is kept of single training samples and is not needed to place new ones."""

@@ -109,6 +109,15 @@ class NetworkMethod(ChartingMethod):
         step = Step(batch.index, inputs, self._encode(inputs), self._encode, number, *progress)
         return cast(Tensor, sum(term(step) for term in self.terms))
 
+    def remember(self, chart: np.ndarray, limit: int) -> Memory | None:
+        """At most `limit` samples of the memory and of the training data, whose `chart` is [sample, D']."""
+        if not limit:
+            return None
+        index = self.dataset.thinned(limit)
+        kept = self.dataset.subset(index)
+        new = Memory.of(kept.map(self.network_input).cpu().numpy(), chart[index], kept.steps)
+        return (new if self.memory is None else self.memory.joined(new)).bounded(limit)
+
     def batch_inputs(self, batch: Batch) -> Tensor:
         return self.network_input(batch.csi)
 

@@ -1,9 +1,10 @@
 """A learned charting function, with all that it takes to apply it to new CSI."""
 
+import copy
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from ccharts.features.base import typical_gain
 from ccharts.geometry.affine import Metres
 from ccharts.io.arrays import from_array
 from ccharts.methods import ChartingMethod
+from ccharts.methods.memory import Memory
+from ccharts.model.recipe import build_method
 
 logger = logging.getLogger(__name__)
 
@@ -34,10 +37,11 @@ class ChartModel:
     Attributes:
         recipe: the `features`, `dissimilarity`, `method` and `seed` settings that build `method`.
         shape: the CSI it was trained on.
-        metres: the map to real coordinates, if there were anchors.
+        metres: the map to real coordinates, if there were anchors or receivers.
         reading: the `data` options that shaped the CSI on its way in.
         notes: what reading and cleaning did to the training data.
         thins_arrays: whether the thinning in `reading` applies to arrays in memory, and not only to files.
+        memory: some training samples, by which old ground is kept when training carries on.
     """
 
     method: ChartingMethod
@@ -47,6 +51,7 @@ class ChartModel:
     reading: Settings = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     thins_arrays: bool = True
+    memory: Memory | None = None
 
     @property
     def in_metres(self) -> bool:
@@ -65,16 +70,22 @@ class ChartModel:
             raise UserError("This chart has no place on Earth; train with anchors or receivers in degrees.")
         return self.origin.to_degrees(chart)
 
-    def read_array(self, csi: Any, axes: Sequence[str] | None = None) -> CsiData:
-        """New CSI in memory, read as the training data was, but with `axes` if they are given."""
+    def read_array(self, csi: Any, axes: Sequence[str] | None = None, **known: Any) -> CsiData:
+        """New CSI in memory, read as the training data was, but with `axes` if they are given.
+
+        `known` are further arguments of `from_array`, such as `time`.
+        """
         skipped = ("axes",) if self.thins_arrays else ("axes", *THINNING_KEYS)
         options = {key: value for key, value in self.reading.items() if key not in skipped}
-        return from_array(csi, axes, like=self.shape, **options)
+        return from_array(csi, axes, like=self.shape, **(options | known))
 
     @standard_torch()
-    def place(self, data: CsiData, rows: np.ndarray | None = None) -> np.ndarray:
-        """The chart [sample, D'] of `data`. With `rows`, only those are placed and the others are NaN."""
-        self._check_shape(data.shape)
+    def place(self, data: CsiData, rows: np.ndarray | None = None, smooth: bool = False) -> np.ndarray:
+        """The chart [sample, D'] of `data`. With `rows`, only those are placed and the others are NaN.
+
+        Each sample is placed alone, unless `smooth` asks to follow the tracks.
+        """
+        self.check_shape(data.shape)
         dataset = CsiDataset(data, rows).to(self.method.device)
         if not len(dataset):
             raise UserError("There is no valid sample to place.")
@@ -84,7 +95,10 @@ class ChartModel:
                 f"This CSI is {mismatch_db:+.0f} dB from the training data. Received power is a feature: "
                 "is it in the same unit?"
             )
-        chart = at_rows(dataset.map(self.method.eval()).cpu().numpy(), rows, len(data))
+        points = dataset.map(self.method.eval()).cpu().numpy()
+        if smooth:
+            points = self.method.along_tracks(points, dataset.steps).astype(points.dtype)
+        chart = at_rows(points, rows, len(data))
         return chart if self.metres is None else self.metres.apply(chart)
 
     @standard_torch()
@@ -96,11 +110,18 @@ class ChartModel:
             points = torch.tensor(chart, dtype=torch.float32, device=self.method.device)
             return self.method.eval().inverse(points).cpu().numpy()
 
+    def without_memory(self) -> "ChartModel":
+        """The same charting function, without its memory of training samples and their places."""
+        method = build_method(self.recipe)
+        method.load_state_dict(copy.deepcopy(self.method.state_dict()))
+        method.forget_samples()
+        return replace(self, method=method.eval(), memory=None)
+
     def _check_chart(self, chart: np.ndarray) -> None:
         if chart.ndim != 2 or chart.shape[1] != self.method.chart_dim:
             raise UserError(f"The chart must be [sample, {self.method.chart_dim}], not {list(chart.shape)}.")
 
-    def _check_shape(self, shape: CsiShape) -> None:
+    def check_shape(self, shape: CsiShape) -> None:
         # Features average over snapshots, so their number may change; a file need not say that it is planar.
         rows_agree = shape.rows in (1, self.shape.rows)
         if (

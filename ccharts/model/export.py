@@ -50,7 +50,9 @@ class _ChartingFunction(nn.Module):
 def export_model(model: ChartModel, path: Path) -> None:
     """Write `csi` float32 [sample, *input_axes, 2] → `chart` [sample, D'], as ONNX or a torch.export program."""
     if path.suffix not in SUFFIXES:
-        raise UserError(f"out={path} must end in .onnx (ONNX) or .pt2 (a torch.export program).")
+        raise UserError(
+            f"out={path} must end in .onnx (ONNX), .pt2 (a torch.export program) or .pt (a model to share)."
+        )
     if not model.method.exportable:
         raise UserError(
             f"{model.recipe['method']['name']} is a table of points, not a function, and cannot be exported; "

@@ -13,6 +13,7 @@ from ccharts.core.stored import load_tensors, refuse_code
 from ccharts.data.csi_data import CsiShape
 from ccharts.geometry.affine import Metres
 from ccharts.io.loading import FORMAT_1_READING, READING_KEYS
+from ccharts.methods.memory import Memory
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.recipe import build_method, trusted_part
 
@@ -27,6 +28,8 @@ def save_model(model: ChartModel, path: Path) -> None:
         "reading": plain(model.reading),
         "notes": plain(model.notes),
         "thins_arrays": model.thins_arrays,
+        "memory": model.memory
+        and {key: torch.tensor(value) for key, value in model.memory._asdict().items()},
         "shape": model.shape._asdict(),
         "state": {key: value.cpu() if torch.is_tensor(value) else value for key, value in state.items()},
         "metres": model.metres and {key: torch.tensor(value) for key, value in vars(model.metres).items()},
@@ -83,6 +86,7 @@ def _restore(stored: dict[str, Any], path: Path) -> ChartModel:
         reading,
         notes,
         bool(stored["thins_arrays"]),
+        stored["memory"] and Memory(**{key: value.numpy() for key, value in stored["memory"].items()}),
     )
 
 
@@ -95,8 +99,14 @@ def _trusted_reading(reading: Settings, path: Path) -> Settings:
 
 
 def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 kept no notes, mended nothing in what it read, and applied its `reading` to files alone."""
-    return {**stored, "notes": [], "reading": FORMAT_1_READING | stored["reading"], "thins_arrays": False}
+    """Version 1 kept no notes or memory, mended nothing in what it read, and applied its `reading` to files alone."""
+    return {
+        **stored,
+        "notes": [],
+        "memory": None,
+        "reading": FORMAT_1_READING | stored["reading"],
+        "thins_arrays": False,
+    }
 
 
 MIGRATIONS = {1: _from_version_1}

@@ -20,7 +20,9 @@ def recipe_of(config: Mapping[str, Any]) -> Settings:
 def build_method(recipe: Mapping[str, Any]) -> ChartingMethod:
     parts = {"features": construct("features", recipe["features"])}
     if uses_dissimilarity(recipe["method"]):
-        parts["dissimilarity"] = construct("dissimilarity", recipe["dissimilarity"])
+        seeded = getattr(locate(recipe["dissimilarity"]["_target_"]), "seeded", False)
+        seed = {"seed": recipe["seed"]} if seeded else {}
+        parts["dissimilarity"] = construct("dissimilarity", recipe["dissimilarity"], **seed)
     return construct("method", recipe["method"], seed=recipe["seed"], **parts)
 
 

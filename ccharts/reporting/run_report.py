@@ -23,6 +23,8 @@ from ccharts.training.run_folder import ERROR_FIGURE, FIGURE, REPORT
 
 MEANINGS = {
     "reliability": "A cautious estimate of (CT + TW) / 2, made without positions. 1 is perfect, 0.5 is chance.",
+    "reliability_limit": "The reliability of a chart that agreed fully with those from halves of the data.",
+    "single_reliability": "The reliability when each sample is placed alone, without its track.",
     "continuity": "CT: whether true neighbours stay neighbours on the chart. 1 is perfect, 0.5 is chance.",
     "trustworthiness": "TW: whether neighbours on the chart are true neighbours.",
     "mae": "Mean distance to the true position in metres, with no fit.",
@@ -36,7 +38,7 @@ MEANINGS = {
     "single_trustworthiness": "TW when each sample is placed alone.",
     "single_mae": "Mean error in metres when each sample is placed alone.",
     "single_mae_affine": "Mean error in metres after an affine fit when each sample is placed alone.",
-    "label_free_score": "How well the chart keeps the neighbours of the CSI itself. It can be high for a wrong chart.",
+    "label_free_score": "How well the chart agrees with two quick ones from halves of the data. It can flatter.",
 }
 
 

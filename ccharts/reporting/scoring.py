@@ -4,22 +4,14 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 
 from ccharts.core.errors import UserError, check_integer
-from ccharts.core.settings import Settings, construct
 from ccharts.data.csi_data import CsiData
-from ccharts.data.dataset import CsiDataset
 from ccharts.data.splits import Rows
-from ccharts.distances.pairwise import pairwise
 from ccharts.metrics import chart_metrics, fit_affine, neighbourhood_scores
 from ccharts.metrics.label_free import label_free_metrics
-from ccharts.training.quiet import at_least
 
 logger = logging.getLogger(__name__)
-
-GRAPH_SAMPLES = 4096
-SCORED_SAMPLES = 2048
 
 MIN_SCORED_SAMPLES = 3
 """CT and TW need a neighbourhood of at least one sample, which is under half of all."""
@@ -31,24 +23,6 @@ class Reference:
 
     rows: np.ndarray
     distances: np.ndarray
-
-
-def build_reference(data: CsiData, valid: np.ndarray | None, settings: Settings) -> Reference:
-    """Measure with the features and dissimilarity of `settings`.
-
-    A run passes those that `auto` chooses rather than its own, so that all runs on the same data are held
-    to one yardstick. Against its own dissimilarity, a run with poor features could score perfectly.
-    """
-    rows = CsiDataset(data, valid).spread(GRAPH_SAMPLES).numpy()
-    rows = rows if valid is None else valid[rows]
-    dataset = CsiDataset(data, rows)
-    scored = dataset.spread(SCORED_SAMPLES)
-    # What these have to report, the run's own features and dissimilarity report.
-    with torch.no_grad(), at_least(logging.ERROR, "ccharts"):
-        features = construct("features", settings["features"]).fit(dataset)
-        dissimilarity = construct("dissimilarity", settings["dissimilarity"]).fit(dataset, features)
-        distances = pairwise(dissimilarity, dataset, features).block(scored, scored)
-    return Reference(rows[scored.numpy()], distances.numpy())
 
 
 def scored_rows(positions: np.ndarray, rows: Rows) -> np.ndarray:
@@ -93,6 +67,15 @@ def score_run(
     if rows.held_out is not None:
         metrics |= _split_metrics(chart, positions, reference, rows, k, in_metres)
     return metrics
+
+
+def single_metrics(
+    alone: np.ndarray, positions: np.ndarray, k: int | None, in_metres: bool
+) -> dict[str, float]:
+    """The main figures for samples that were each placed `alone` [N, D']."""
+    metrics = chart_metrics(positions, alone, k, in_metres=in_metres)
+    names = ("continuity", "trustworthiness", "mae_affine", "mae")
+    return {f"single_{name}": metrics[name] for name in names if name in metrics}
 
 
 def _split_metrics(

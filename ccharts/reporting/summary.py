@@ -2,15 +2,21 @@
 
 from collections.abc import Mapping
 
+from ccharts.data.csi_data import CsiData
+from ccharts.reporting.verdict import verdict
+
 
 def headline(metrics: Mapping[str, float]) -> str:
     if "continuity" in metrics:
         error = f"mean error {metrics['mae']:.3g} m, " if "mae" in metrics else ""
         return f"{error}CT {metrics['continuity']:.3f}, TW {metrics['trustworthiness']:.3f}"
+    if "reliability" in metrics:
+        return f"reliability {metrics['reliability']:.3f}"
     return f"label-free score {metrics['label_free_score']:.3f}"
 
 
-def closing_summary(metrics: Mapping[str, float]) -> str:
+def closing_summary(metrics: Mapping[str, float], data: CsiData | None = None) -> str:
+    """With the `data`, a low reliability comes with advice."""
     lines = []
     if "continuity" in metrics:
         lines.append(
@@ -27,9 +33,17 @@ def closing_summary(metrics: Mapping[str, float]) -> str:
             f"CT and TW are sampled at {metrics['queries']} points, with standard errors "
             f"{metrics['continuity_error']:.4f} and {metrics['trustworthiness_error']:.4f}"
         )
-    lines.append(f"Label-free score {metrics['label_free_score']:.3f}")
-    for side, label in (("training", "Trained on"), ("holdout", "Held out")):
+    if "reliability" in metrics:
+        lines += verdict(metrics, data)
+    if "anchor_error" in metrics:
+        lines.append(f"Judged by the anchors alone, the mean error is {metrics['anchor_error']:.3g} m")
+    sides = {
+        "single": "Each sample placed alone, without its track",
+        "training": "Trained on",
+        "holdout": "Held out",
+    }
+    for side, label in sides.items():
         own = {key.removeprefix(f"{side}_"): value for key, value in metrics.items() if key.startswith(side)}
-        if "continuity" in own or "label_free_score" in own:
+        if own.keys() & {"continuity", "reliability", "label_free_score"}:
             lines.append(f"{label}: {headline(own)}")
     return "\n".join(lines)

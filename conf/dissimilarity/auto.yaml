@@ -5,3 +5,7 @@ neighbours: null
 landmarks: null
 whitening: null
 remove_timing_offset: null
+embedding_steps: null
+smoothing: null
+components: null
+ruler: null

@@ -7,4 +7,3 @@ ruler: true  # measure each edge of the neighbour graph by the time that it take
 fuse_time: false  # true bounds distances by elapsed time at one speed, in place of the ruler
 neighbours: auto  # of each sample in the graph (25 with the ruler); 0 measures directly, without the ruler
 landmarks: 4096  # the most samples in the graph; raise it for a very large area
-seed: ${seed}

@@ -12,3 +12,5 @@ components: null
 landmarks: null
 neighbours: null
 whitening: null
+common_gain: null
+normalise: null

@@ -13,3 +13,7 @@ chart_dim: null
 batch_size: null
 learning_rate: null
 max_epochs: null
+acceleration: null
+corners: null
+use_receivers: null
+use_anchors: null

@@ -22,9 +22,8 @@ from ccharts.methods.free_points.start import untwisted_start
 from ccharts.methods.free_points.terms import LandmarkStress, PointTerm, Roughness, minimise
 
 # Lengths are in units of the mean dissimilarity. All were tuned on simulated walks.
-SOURCES = 256
 ITERATIONS = 40
-CORNER_ROUNDS = 3
+CORNER_ROUNDS = 2
 CORNER_HOPS = 6
 
 NOISE_FLOOR = 0.1
@@ -33,7 +32,7 @@ NOISE_FLOOR = 0.1
 JUMP = 0.05
 """A change of velocity of more than this in one step is no acceleration but a jump, and is let go."""
 
-ZIGZAG = 0.95
+ZIGZAG = 0.9
 """A path is bent only if it is straight to less than this. Above, it is the zigzag of any graph."""
 
 
@@ -50,7 +49,7 @@ class FreePoints:
 class Solver:
     """Minimises stress against a few landmarks, plus penalties along the tracks, in linear time.
 
-    The attributes are the settings of `Layout`.
+    The attributes are the settings of `Layout`, and the number of landmarks from which distances are taken.
     """
 
     chart_dim: int = 2
@@ -59,6 +58,7 @@ class Solver:
     acceleration: float = 2.0
     corners: float = 1.0
     seed: int = 0
+    sources: int = 256
 
     def __post_init__(self) -> None:
         check_number("method.weight_exponent", self.weight_exponent, 0)
@@ -72,7 +72,7 @@ class Solver:
         """Lay out at most about `dissimilarity.landmarks` samples. Both modules are fitted already."""
         direct, skeleton = measure(dissimilarity, dataset, features)
         nodes = (dataset.spread(dissimilarity.landmarks) if skeleton is None else skeleton.nodes).numpy()
-        sources = np.sort(np.random.default_rng(self.seed).permutation(len(nodes))[:SOURCES])
+        sources = np.sort(np.random.default_rng(self.seed).permutation(len(nodes))[: self.sources])
         if skeleton is None:
             index, predecessors = torch.as_tensor(nodes, device=dataset.device), None
             distances = direct.block(index[sources], index).cpu().numpy()

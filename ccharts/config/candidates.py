@@ -1,0 +1,83 @@
+"""The few ways of charting among which `auto` chooses."""
+
+from dataclasses import dataclass, field
+
+from ccharts.config.compose import compose
+from ccharts.config.overrides import as_override
+from ccharts.core.settings import METHOD_GROUPS, Settings
+from ccharts.data.dataset import CsiDataset
+from ccharts.features import Paths
+from ccharts.features.signal.array_layout import PROBE_SAMPLES, find_layout
+
+SMOOTHING = 3.5
+"""For signal strength, in widths that best predict hidden readings. Tuned on four measured data sets."""
+
+FEW_LEVELS = 4
+MANY_LEVELS = 8
+"""Taking off the common gain, and normalising, each cost a degree of freedom that few levels cannot spare."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Options of the config groups, further dotted keys, and a few words that say what it goes by."""
+
+    features: str
+    dissimilarity: str
+    method: str
+    settings: dict[str, object] = field(default_factory=dict)
+    reason: str = ""
+
+
+def chosen_settings(choice: Choice) -> Settings:
+    """The whole configuration that the choice would run."""
+    overrides = [f"{group}={getattr(choice, group)}" for group in METHOD_GROUPS]
+    return compose("train", overrides + [as_override(key, value) for key, value in choice.settings.items()])
+
+
+def candidates(dataset: CsiDataset) -> list[Choice]:
+    """Those that this kind of data allows at all, the one that usually does best first."""
+    shape = dataset.shape
+    timed = (dataset.steps.seconds > 0).sum() >= len(dataset) / 2
+    phase = any(csi[..., 1].any() for csi in dataset.blocks(dataset.spread(PROBE_SAMPLES)))
+    regular = phase and shape.antennas > 1 and find_layout(dataset).regular
+    levels = shape.arrays * shape.antennas * shape.subcarriers
+    strength = {"features.common_gain": levels <= FEW_LEVELS, "features.normalise": levels >= MANY_LEVELS}
+
+    own: dict[str, object] = {}
+    if shape.subcarriers > 1 or regular:
+        fingerprints, compared = "beam_delay", "euclidean"
+    elif phase and shape.antennas > 1:
+        fingerprints, compared = "similarity", "phase_insensitive"
+    else:
+        fingerprints, compared, own = "strength", "euclidean", dict(strength)
+    direct = {"method.weight_exponent": 1.0}
+    geodesic = {"dissimilarity.fuse_time": "auto", "dissimilarity.neighbours": "auto"}
+    averaged = {
+        "dissimilarity.embedding_steps": 0,
+        "dissimilarity.smoothing": SMOOTHING,
+        "dissimilarity.components": 3,
+        "dissimilarity.ruler": False,
+        "dissimilarity.neighbours": 0,
+        "method.weight_exponent": 0.0,
+    }
+    movement = Choice(fingerprints, "movement", "layout", own, "fingerprints and movement")
+    levels_alone = Choice("strength", "euclidean", "layout", strength | direct, "signal strength")
+    levels_in_time = Choice(
+        "strength", "movement", "layout", strength | averaged, "signal strength along tracks"
+    )
+    narrow_array = regular and shape.arrays == shape.subcarriers == 1
+    polar = Choice("polar", "euclidean", "layout", dict(direct), "direction and power")
+    allowed = [
+        (narrow_array, polar),
+        (timed and fingerprints == "strength", levels_in_time),
+        (timed, movement),
+        (
+            regular and Paths.suits(dataset),
+            Choice("paths", "euclidean", "layout", dict(direct), "direction and delay"),
+        ),
+        (True, Choice(fingerprints, compared, "layout", own | geodesic, "fingerprints")),
+        (regular and not narrow_array, polar),
+        (timed and fingerprints != "strength" and not narrow_array, levels_in_time),
+        (not timed and not narrow_array, levels_alone),
+    ]
+    return [choice for allows, choice in allowed if allows]

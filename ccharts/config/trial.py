@@ -1,0 +1,141 @@
+"""Trying a way of charting on one half of the measurements, and checking it against the other half."""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ccharts.config.candidates import Choice, chosen_settings
+from ccharts.core.errors import UserError
+from ccharts.core.settings import construct
+from ccharts.data.csi_data import CsiData
+from ccharts.data.dataset import CsiDataset
+from ccharts.data.halves import split_in_halves
+from ccharts.data.stretches import Stretches
+from ccharts.features import BeamDelay, Features
+from ccharts.methods.free_points.solver import Solver
+from ccharts.methods.free_points.spreading import spread_to
+from ccharts.metrics.agreement import Agreement
+from ccharts.training.quiet import at_least
+
+LOOSE_SAMPLES = 2048
+TIMED_SAMPLES = (2048, 8192)
+TIMED_BYTES = 2**27
+TIMED_BLOCKS = 8
+
+HASTE = {"landmarks": 2048, "embedding_steps": 200}
+"""A trial chart is made with at most these settings of the dissimilarity."""
+
+SHARED_DOUBT = 0.9
+"""Halves of one receiver see the same paths and the same shadowing, so some of what they agree on is wrong.
+Their evidence counts this much. Tuned on simulated cells and one measured street."""
+
+
+class Trial:
+    """Quick charts of up to a few thousand samples, each from one half of the receivers.
+
+    With one receiver its antennas are halved, or else its subcarriers. It works on the CPU with a fixed seed,
+    so every run on the same data sees the same evidence.
+
+    Attributes:
+        index: the samples of the dataset that it uses.
+        whole: those samples.
+    """
+
+    def __init__(self, dataset: CsiDataset) -> None:
+        self.index = _trial_samples(dataset)
+        part = dataset.subset(self.index)
+        csi = torch.view_as_complex(part.take(torch.arange(len(part))).cpu()).numpy()
+        data = CsiData(csi, None, part.time, part.track, dataset.shape.rows)
+        self.whole = CsiDataset(data)
+        halves = split_in_halves(data)
+        self.axis = None if halves is None else halves.axis
+        self._halves = [self.whole] * 2 if halves is None else [CsiDataset(half) for half in halves[:2]]
+        self._features: dict[tuple[str, int], Features] = {}
+        self._views: dict[str, Tensor] = {}
+        self._charts: dict[tuple[str, int], np.ndarray] = {}
+
+    @cached_property
+    def agreement(self) -> Agreement:
+        return Agreement(len(self.whole), self.whole.steps)
+
+    @property
+    def trust(self) -> float:
+        """From 0 to 1, how independent the two halves are."""
+        return {None: 0.0, "arrays": 1.0}.get(self.axis, SHARED_DOUBT)
+
+    def chart(self, choice: Choice, half: int) -> np.ndarray:
+        """[sample, 2] from one `half`, 0 or 1. All zeros where that half is too little for `choice`."""
+        if (_key(choice), half) not in self._charts:
+            dataset, settings = self._halves[half], chosen_settings(choice)
+            hasty = {
+                key: min(value, HASTE[key]) if key in HASTE else value
+                for key, value in settings["dissimilarity"].items()
+            }
+            solver = Solver(weight_exponent=settings["method"]["weight_exponent"], corners=0)
+            try:
+                with torch.no_grad(), at_least(logging.ERROR, "ccharts"):
+                    features = self._fitted(choice, half)
+                    dissimilarity = construct("dissimilarity", hasty).fit(dataset, features)
+                    found = replace(solver, sources=128)(dissimilarity, dataset, features)
+                    chart = spread_to(np.arange(len(dataset)), found, dataset)
+            except UserError:
+                chart = np.zeros((len(dataset), 2))
+            self._charts[_key(choice), half] = chart
+        return self._charts[_key(choice), half]
+
+    def halves_agree(self, choice: Choice) -> float:
+        """How far the charts of the two halves agree."""
+        return self.agreement(*(self.agreement.ranks(self.chart(choice, half)) for half in (0, 1)))
+
+    def foresight(self, choices: list[Choice]) -> list[float]:
+        """For each choice, how well its chart of one half knows which samples look alike to the other.
+
+        The other half is seen through the features of every choice, so that none is judged by its own alone.
+        """
+        for choice in choices:
+            if choice.features not in self._views:
+                with suppress(UserError):
+                    seen = self._halves[1].map(self._fitted(choice, 1))
+                    self._views[choice.features] = self.agreement.ranks(seen.numpy())
+        views = [
+            view for name, view in self._views.items() if name in {choice.features for choice in choices}
+        ]
+        charts = (self.agreement.ranks(self.chart(choice, 0)) for choice in choices)
+        return [float(np.mean([self.agreement(chart, view) for view in views] or [0.5])) for chart in charts]
+
+    def _fitted(self, choice: Choice, half: int) -> Features:
+        if (choice.features, half) not in self._features:
+            with at_least(logging.ERROR, "ccharts"):
+                features = construct("features", chosen_settings(choice)["features"])
+                self._features[choice.features, half] = features.fit(self._halves[half])
+        return self._features[choice.features, half]
+
+
+def _trial_samples(dataset: CsiDataset) -> np.ndarray:
+    """All samples if they are few. Of many on tracks, long runs without oversampling; otherwise any."""
+    if len(dataset.steps.start) < len(dataset) / 2:
+        return dataset.spread(LOOSE_SAMPLES).numpy()
+    limit = int(np.clip(TIMED_BYTES // dataset.take(torch.arange(1)).nbytes, *TIMED_SAMPLES))
+    if len(dataset) <= limit:
+        return np.arange(len(dataset))
+    with at_least(logging.ERROR, "ccharts"):
+        features = BeamDelay(components=0).fit(dataset)
+
+    def at(samples: np.ndarray) -> Tensor:
+        return dataset.map(features, torch.from_numpy(samples))
+
+    stretches = Stretches(dataset.steps)
+    tick = stretches.tick(lambda first, second: float((at(first) - at(second)).norm(dim=1).mean()))
+    ordered = stretches.samples[:: min(round(tick / stretches.typical_step), -(-len(dataset) // limit))]
+    return np.sort(
+        np.concatenate([block[: limit // TIMED_BLOCKS] for block in np.array_split(ordered, TIMED_BLOCKS)])
+    )
+
+
+def _key(choice: Choice) -> str:
+    return repr(replace(choice, reason=""))

@@ -1,0 +1,39 @@
+"""The reliability in words, and what would help."""
+
+from collections.abc import Mapping
+
+from ccharts.data.csi_data import CsiData
+
+LEVELS = (
+    (0.97, "the chart can be trusted"),
+    (0.9, "the chart is mostly right, and may be bent or blurred in places"),
+    (0.8, "the chart is roughly right at best; do not rely on its details"),
+    (0.0, "the chart is unreliable"),
+)
+NEEDS_HELP = 0.9
+
+WORSE_THAN_HALVES = 0.1
+"""A chart that falls this far short of what halves of the data achieve has the wrong settings."""
+
+
+def verdict(metrics: Mapping[str, float], data: CsiData | None = None) -> list[str]:
+    reliability = metrics["reliability"]
+    words = next(words for least, words in LEVELS if reliability >= least)
+    lines = [f"Reliability {reliability:.3f} (1 is perfect, 0.5 is chance): {words}."]
+    if reliability < NEEDS_HELP and data is not None:
+        lines.append(f"What would help: {'; '.join(_remedies(metrics, data))}.")
+    return lines
+
+
+def _remedies(metrics: Mapping[str, float], data: CsiData) -> list[str]:
+    shape, remedies = data.shape, []
+    if metrics["reliability"] < metrics["reliability_limit"] - WORSE_THAN_HALVES:
+        remedies.append("the default settings or another seed, since the data supports a better chart")
+    if data.time is None and data.track is None:
+        remedies.append("timestamps, if the transmitters moved (data.time)")
+    else:
+        remedies.append("longer walks that cross one another")
+    remedies.append("receivers at other places" if shape.arrays == 1 else "more receivers")
+    if shape.antennas == 1 or shape.subcarriers == 1:
+        remedies.append("more antennas or a wider band")
+    return [*remedies, "a look at how the file is read (ccharts inspect)"]

@@ -1,0 +1,16 @@
+# Lays the samples out as free points, in metres if receivers or anchors are known, and teaches that to a network.
+defaults:
+  - architecture: compact
+  - _self_
+
+_target_: ccharts.methods.Layout
+weight_exponent: 2.0  # a pair weighs D^-exponent; 2 suits geodesics, and 0 or 1 direct distances
+alpha: 0.0  # penalty on the length of the steps along a track, as in sammon_plus
+acceleration: 2.0  # penalty on changes of velocity; try 20 for vehicles, 0 for none
+corners: 1.0  # 1 lets geodesics bend around corners, 0 asks for them as straight lines
+use_receivers: true  # put the chart in metres by the receivers, if the data has them
+use_anchors: true  # let anchors bend the chart; false fits only an affine map to them
+chart_dim: 2
+batch_size: 256
+learning_rate: 1.0e-2
+max_epochs: 8  # of the network, each eight passes over the data but 20 to 400 steps; 30 places single samples better
