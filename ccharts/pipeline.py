@@ -21,7 +21,7 @@ from pytorch_lightning.loggers import Logger
 from torch import Tensor
 
 from ccharts.channels.noise import noise_deviation
-from ccharts.config.auto import choose_by
+from ccharts.config.auto import choose_by, witness
 from ccharts.config.candidates import Choice
 from ccharts.config.carrying_on import carried_on, refuse_other_settings
 from ccharts.config.idle_keys import check_training_keys
@@ -95,12 +95,11 @@ class Plan:
         valid, trial = self.rows.valid, self.trial
         if trial is None or self.rows.held_out is not None:
             trial = Trial(CsiDataset(self.data, valid))
-        choice = choose_by(trial)
-        assert choice is not None
+        choice = witness(trial)
         charts = trial.chart(choice, 0), trial.chart(choice, 1)
         self.trial = None  # It holds copies of the CSI.
         return Witnesses(
-            trial.index if valid is None else valid[trial.index], charts, trial.agreement, trial.trust
+            trial.index if valid is None else valid[trial.index], charts, trial.agreement, trial.trust(choice)
         )
 
     @cached_property
@@ -201,7 +200,7 @@ def plan_run(
             logger.warning("The model has no memory of its samples, so old ground may move or be forgotten.")
     else:
         trial = Trial(datamodule.dataset) if needs_choice(requested) else None
-        config = resolve_auto(requested, trial and _choose(trial, requested, decide))
+        config = resolve_auto(requested, _choose(trial, requested, decide) if trial else None)
         matrix = (
             {} if distances is None else {"dissimilarity": {**config["dissimilarity"], "path": distances}}
         )
@@ -279,7 +278,7 @@ def _read_as_in_training(model: ChartModel, config: Settings) -> Settings:
 def _choose(trial: Trial, config: Settings, decide: Callable[[Callable[[], Any]], Any]) -> Choice | None:
     def decision() -> dict[str, Any] | None:
         choice = choose_by(trial, wanted_features(config))
-        return choice and asdict(choice)
+        return asdict(choice) if choice else None
 
     decided = decide(decision)
     return decided and Choice(**decided)

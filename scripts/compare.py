@@ -1,6 +1,6 @@
 """Every method on every data set, with UMAP, t-SNE and Isomap beside them. Needs the 'compare' extra.
 
-    python -m scripts.compare [defaults] [methods] [label_free] [--seeds 3] [--data V-LoS Munich ...]
+    python -m scripts.compare [defaults] [methods] [reliability] [--seeds 3] [--data V-LoS Munich ...]
 
 No method is given the positions; they only score the finished charts.
 """
@@ -23,8 +23,7 @@ from ccharts.core.settings import construct
 from ccharts.data.dataset import CsiDataset
 from ccharts.data.splits import holdout_mask
 from ccharts.metrics import mae_affine, neighbourhood_scores
-from ccharts.metrics.label_free import label_free_metrics
-from ccharts.reporting.scoring import build_reference
+from ccharts.pipeline import plan_run
 from scripts.data_sets import ALL, positions_of
 from scripts.tables import markdown_table, mean_scores
 
@@ -97,26 +96,26 @@ def methods(name: str, seeds: int) -> Iterator[tuple[str, str]]:
         yield method if method in PEERS else f"`{method}`", mean_scores(scores)
 
 
-def label_free(name: str, seeds: int) -> Iterator[tuple[str, str]]:
-    """How well the label-free score ranks a sweep: PCA and Sammon, each on `auto` and on eight R2M features."""
+def reliability(name: str, seeds: int) -> Iterator[tuple[str, str]]:
+    """How well the reliability ranks a sweep: PCA and Sammon, each on `auto` and on eight R2M features."""
     data = ALL[name](0)
-    reference = build_reference(data, None, chosen_settings(choose(CsiDataset(data))))
+    blind = replace(data, positions=None, receivers=None)
+    witnesses = plan_run(ChannelChart().config, blind).witnesses
     grid = itertools.product(("antenna", "angular"), ("complex", "absolute"), (2, 16))
     keys = ("features.domain", "features.transform", "features.sigma")
     sweep = [{}, *(dict(zip(keys, values, strict=True)) for values in grid)]
     true, estimated = [], []
     for method, settings in itertools.product(("pca", "sammon"), sweep):
-        front = ChannelChart(method, settings={**settings, "trainer.max_epochs": 10})
-        chart = front.fit_transform(replace(data, positions=None))
+        chart = ChannelChart(method, settings={**settings, "trainer.max_epochs": 10}).fit_transform(blind)
         scores = neighbourhood_scores(positions_of(data), chart)
         true.append((scores.continuity + scores.trustworthiness) / 2)
-        estimated.append(label_free_metrics(reference.distances, chart[reference.rows])["label_free_score"])
+        estimated.append(witnesses.reliability(chart))
     yield "Rank correlation with the true (CT + TW) / 2", f"{spearmanr(true, estimated).statistic:.2f}"
     yield "What its first choice loses to the best run", f"{max(true) - true[np.argmax(estimated)]:.3f}"
 
 
 PARTS: dict[str, Callable[[str, int], Iterator[tuple[str, str]]]] = {
-    part.__name__: part for part in (defaults, methods, label_free)
+    part.__name__: part for part in (defaults, methods, reliability)
 }
 
 

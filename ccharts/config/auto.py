@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccharts.config.candidates import Choice, candidates
+from ccharts.config.candidates import Choice
 from ccharts.config.trial import Trial
 from ccharts.data.dataset import CsiDataset
 
@@ -14,6 +14,10 @@ CONVINCING = 0.97
 
 LEAST_LEAD = 0.01
 """A later candidate must lead the first by more than the trial's own noise: this, or more on few samples."""
+
+SHARED_LEAD = 0.05
+"""The same for halves of one receiver, which reward a chart for copying what they share. All three were tuned on
+the data sets of the manual's results."""
 
 
 def choose(dataset: CsiDataset) -> Choice:
@@ -25,17 +29,41 @@ def choose(dataset: CsiDataset) -> Choice:
 
 def choose_by(trial: Trial, features: Collection[str] | None = None) -> Choice | None:
     """The best candidate in `trial` of those with one of these `features`, if there is any."""
-    allowed = candidates(trial.whole)
-    wanted = [choice for choice in allowed if features is None or choice.features in features]
-    if len(wanted) <= 1 or trial.axis is None:
+    wanted = [choice for choice in trial.candidates if features is None or choice.features in features]
+    if len(wanted) <= 1 or trial.axis(wanted[0]) is None:
         return wanted[0] if wanted else None
-    if trial.axis == "arrays" and (agreement := trial.halves_agree(wanted[0])) >= CONVINCING:
-        return _because(wanted[0], f"charts from two halves of the arrays agree to {agreement:.3f}")
-    scores = np.array(trial.foresight(wanted))
-    lead = max(LEAST_LEAD, 10 / len(trial.whole))
+    if proven := _proven(trial, wanted):
+        judge, agreement = proven
+        # Those ahead of it cannot be proven so, but its two charts can judge them.
+        for choice in wanted[: wanted.index(judge)]:
+            least = min(trial.agree(trial.chart(choice, 0), trial.chart(judge, half)) for half in (0, 1))
+            if least >= agreement - LEAST_LEAD / 2:
+                return _because(
+                    choice, f"it agrees with charts from either half of the arrays to {least:.3f}"
+                )
+        return _because(judge, f"charts from two halves of the arrays agree to {agreement:.3f}")
+    scores, axis = np.array(trial.foresight(wanted)), trial.axis(wanted[-1])
+    lead = max(LEAST_LEAD if axis == "arrays" else SHARED_LEAD, 10 / len(trial.whole))
     best = int(scores.argmax()) if scores.max() > scores[0] + lead else 0
     rivals = ", ".join(f"{choice.reason} {score:.3f}" for choice, score in zip(wanted, scores, strict=True))
-    return _because(wanted[best], f"how well half of the {trial.axis} foresee the others: {rivals}")
+    return _because(wanted[best], f"how well half of the {axis} foresee the others: {rivals}")
+
+
+def witness(trial: Trial) -> Choice:
+    """The candidate whose charts of the two halves are the best evidence on this data."""
+    proven = _proven(trial, trial.candidates)
+    choice = proven[0] if proven else choose_by(trial)
+    assert choice is not None
+    return choice
+
+
+def _proven(trial: Trial, wanted: list[Choice]) -> tuple[Choice, float] | None:
+    """The first candidate that separate arrays can try, and their agreement, if that is convincing."""
+    first = next((choice for choice in wanted if trial.axis(choice) == "arrays"), None)
+    if first is None:
+        return None
+    agreement = trial.agree(trial.chart(first, 0), trial.chart(first, 1))
+    return (first, agreement) if agreement >= CONVINCING else None
 
 
 def _because(choice: Choice, evidence: str) -> Choice:

@@ -9,7 +9,7 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.features import Paths
 from ccharts.features.signal.array_layout import PROBE_SAMPLES, find_layout
 
-SMOOTHING = 3.5
+SMOOTHING = 3.0
 """For signal strength, in widths that best predict hidden readings. Tuned on four measured data sets."""
 
 FEW_LEVELS = 4
@@ -19,13 +19,17 @@ MANY_LEVELS = 8
 
 @dataclass(frozen=True)
 class Choice:
-    """Options of the config groups, further dotted keys, and a few words that say what it goes by."""
+    """Options of the config groups, further dotted keys, and a few words that say what it goes by.
+
+    One that `needs_all_arrays` cannot be tried on half of them.
+    """
 
     features: str
     dissimilarity: str
     method: str
     settings: dict[str, object] = field(default_factory=dict)
     reason: str = ""
+    needs_all_arrays: bool = False
 
 
 def chosen_settings(choice: Choice) -> Settings:
@@ -41,7 +45,10 @@ def candidates(dataset: CsiDataset) -> list[Choice]:
     phase = any(csi[..., 1].any() for csi in dataset.blocks(dataset.spread(PROBE_SAMPLES)))
     regular = phase and shape.antennas > 1 and find_layout(dataset).regular
     levels = shape.arrays * shape.antennas * shape.subcarriers
-    strength = {"features.common_gain": levels <= FEW_LEVELS, "features.normalise": levels >= MANY_LEVELS}
+    strength: dict[str, object] = {
+        "features.common_gain": levels <= FEW_LEVELS,
+        "features.normalise": levels >= MANY_LEVELS,
+    }
 
     own: dict[str, object] = {}
     if shape.subcarriers > 1 or regular:
@@ -67,14 +74,12 @@ def candidates(dataset: CsiDataset) -> list[Choice]:
     )
     narrow_array = regular and shape.arrays == shape.subcarriers == 1
     polar = Choice("polar", "euclidean", "layout", dict(direct), "direction and power")
+    paths = Choice("paths", "euclidean", "layout", dict(direct), "direction and delay", needs_all_arrays=True)
     allowed = [
         (narrow_array, polar),
         (timed and fingerprints == "strength", levels_in_time),
+        (regular and Paths.suits(dataset), paths),
         (timed, movement),
-        (
-            regular and Paths.suits(dataset),
-            Choice("paths", "euclidean", "layout", dict(direct), "direction and delay"),
-        ),
         (True, Choice(fingerprints, compared, "layout", own | geodesic, "fingerprints")),
         (regular and not narrow_array, polar),
         (timed and fingerprints != "strength" and not narrow_array, levels_in_time),

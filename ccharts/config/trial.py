@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ccharts.config.candidates import Choice, chosen_settings
+from ccharts.config.candidates import Choice, candidates, chosen_settings
 from ccharts.core.errors import UserError
 from ccharts.core.settings import construct
 from ccharts.data.csi_data import CsiData
@@ -52,9 +52,8 @@ class Trial:
         csi = torch.view_as_complex(part.take(torch.arange(len(part))).cpu()).numpy()
         data = CsiData(csi, None, part.time, part.track, dataset.shape.rows)
         self.whole = CsiDataset(data)
-        halves = split_in_halves(data)
-        self.axis = None if halves is None else halves.axis
-        self._halves = [self.whole] * 2 if halves is None else [CsiDataset(half) for half in halves[:2]]
+        self._data = data
+        self._splits: dict[bool, tuple[str | None, list[CsiDataset]]] = {}
         self._features: dict[tuple[str, int], Features] = {}
         self._views: dict[str, Tensor] = {}
         self._charts: dict[tuple[str, int], np.ndarray] = {}
@@ -63,15 +62,29 @@ class Trial:
     def agreement(self) -> Agreement:
         return Agreement(len(self.whole), self.whole.steps)
 
-    @property
-    def trust(self) -> float:
+    @cached_property
+    def candidates(self) -> list[Choice]:
+        return candidates(self.whole)
+
+    def axis(self, choice: Choice) -> str | None:
+        """What is halved for `choice`; None if nothing can be."""
+        return self._split(choice)[0]
+
+    def trust(self, choice: Choice) -> float:
         """From 0 to 1, how independent the two halves are."""
-        return {None: 0.0, "arrays": 1.0}.get(self.axis, SHARED_DOUBT)
+        return {None: 0.0, "arrays": 1.0}.get(self.axis(choice), SHARED_DOUBT)
+
+    def _split(self, choice: Choice) -> tuple[str | None, list[CsiDataset]]:
+        if choice.needs_all_arrays not in self._splits:
+            halves = split_in_halves(self._data, choice.needs_all_arrays)
+            datasets = [self.whole] * 2 if halves is None else [CsiDataset(half) for half in halves[:2]]
+            self._splits[choice.needs_all_arrays] = halves and halves.axis, datasets
+        return self._splits[choice.needs_all_arrays]
 
     def chart(self, choice: Choice, half: int) -> np.ndarray:
         """[sample, 2] from one `half`, 0 or 1. All zeros where that half is too little for `choice`."""
         if (_key(choice), half) not in self._charts:
-            dataset, settings = self._halves[half], chosen_settings(choice)
+            dataset, settings = self._split(choice)[1][half], chosen_settings(choice)
             hasty = {
                 key: min(value, HASTE[key]) if key in HASTE else value
                 for key, value in settings["dissimilarity"].items()
@@ -88,9 +101,8 @@ class Trial:
             self._charts[_key(choice), half] = chart
         return self._charts[_key(choice), half]
 
-    def halves_agree(self, choice: Choice) -> float:
-        """How far the charts of the two halves agree."""
-        return self.agreement(*(self.agreement.ranks(self.chart(choice, half)) for half in (0, 1)))
+    def agree(self, first: np.ndarray, second: np.ndarray) -> float:
+        return self.agreement(self.agreement.ranks(first), self.agreement.ranks(second))
 
     def foresight(self, choices: list[Choice]) -> list[float]:
         """For each choice, how well its chart of one half knows which samples look alike to the other.
@@ -100,7 +112,7 @@ class Trial:
         for choice in choices:
             if choice.features not in self._views:
                 with suppress(UserError):
-                    seen = self._halves[1].map(self._fitted(choice, 1))
+                    seen = self._split(choice)[1][1].map(self._fitted(choice, 1))
                     self._views[choice.features] = self.agreement.ranks(seen.numpy())
         views = [
             view for name, view in self._views.items() if name in {choice.features for choice in choices}
@@ -112,7 +124,7 @@ class Trial:
         if (choice.features, half) not in self._features:
             with at_least(logging.ERROR, "ccharts"):
                 features = construct("features", chosen_settings(choice)["features"])
-                self._features[choice.features, half] = features.fit(self._halves[half])
+                self._features[choice.features, half] = features.fit(self._split(choice)[1][half])
         return self._features[choice.features, half]
 
 

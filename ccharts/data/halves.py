@@ -19,13 +19,16 @@ class Halves(NamedTuple):
     axis: str
 
 
-def split_in_halves(data: CsiData) -> Halves | None:
-    """The most independent halves that `data` has, or None if each sample is one number."""
+def split_in_halves(data: CsiData, keep_arrays: bool = False) -> Halves | None:
+    """The most independent halves that `data` has, or None if each sample is one number.
+
+    With `keep_arrays` both halves have a part of every array.
+    """
     csi, shape = data.csi, data.shape
     # An array that never heard anything would leave its half empty.
     heard = np.flatnonzero(csi.any(axis=(0, 1, 3, 4)))
     rows = shape.rows
-    if len(heard) > 1:
+    if len(heard) > 1 and not keep_arrays:
         axis, parts = "arrays", (csi[:, :, heard[::2]], csi[:, :, heard[1::2]])
     elif shape.antennas >= LEAST_ANTENNAS or (shape.antennas > 1 and shape.subcarriers == 1):
         axis = "antennas"

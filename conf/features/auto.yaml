@@ -14,3 +14,4 @@ neighbours: null
 whitening: null
 common_gain: null
 normalise: null
+multilaterate: null

@@ -24,7 +24,7 @@ def landmark_stress(
             misfit = length - distances[row, n]
             stress += weights[row, n] * misfit * misfit
             pull[n] = weights[row, n] * misfit / length
-        total += stress
+        total += float(stress)
         for axis in range(len(axes)):
             origin, reaction = axes[axis, landmarks[row]], np.float32(0)
             for n in range(size):
