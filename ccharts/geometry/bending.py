@@ -23,6 +23,9 @@ NOISES = (0.004, 0.01, 0.025, 0.06, 0.15, 0.4)
 WRONG_SHARE = 0.01
 """How likely an anchor is to be wrong before its position is looked at."""
 
+CAUTION = 4.0
+"""Divides the log likelihoods by which layouts are weighed: anchors say nothing of the places between them."""
+
 LEAST_TO_CHECK = 6
 """Fewer anchors than this cannot outvote one of them."""
 
@@ -31,15 +34,29 @@ class Bent(NamedTuple):
     """
     Attributes:
         points: [sample, 2], metres.
-        errors: [anchor], metres from each anchor to where the other trusted ones put its sample.
+        misses: [anchor, 2], metres from where the other trusted anchors put each one's sample to its position.
         wrong: [anchor] mask of those that were left out.
         evidence: the log likelihood of the anchors, by which layouts can be compared.
     """
 
     points: np.ndarray
-    errors: np.ndarray
+    misses: np.ndarray
     wrong: np.ndarray
     evidence: float
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.linalg.norm(self.misses, axis=1)
+
+
+def blend(options: list[Bent]) -> Bent:
+    """The mean of layouts that were bent through the same anchors, weighted by how well each explains them."""
+    evidence = np.array([option.evidence for option in options])
+    weights, best = softmax(evidence / CAUTION), options[evidence.argmax()]
+    points = best.points + np.tensordot(weights, [option.points - best.points for option in options], 1)
+    return best._replace(
+        points=points, misses=np.tensordot(weights, [option.misses for option in options], 1)
+    )
 
 
 class _Regression(NamedTuple):
@@ -57,16 +74,18 @@ def bend(layout: np.ndarray, rows: np.ndarray, positions: np.ndarray, *, in_metr
 
     If the layout is `in_metres` already, it moves no more than the anchors demand.
     """
-    unit = radius(layout if in_metres else positions) or 1.0
-    start = layout if in_metres else np.broadcast_to(positions.mean(0), layout.shape)
+    # Medians, since a wrong anchor may be any distance away.
+    centre = np.median(positions, axis=0)
+    extent = float(np.median(np.linalg.norm(positions - centre, axis=1))) or radius(positions) or 1.0
+    unit = radius(layout) if in_metres else extent
+    start = layout if in_metres else np.broadcast_to(centre, layout.shape)
     wanted = (positions - start[rows]) / unit
     chart = standardised(layout)
     knots = chart[rows][farthest_points(chart[rows], KNOTS)]
     affine = np.column_stack([np.ones(len(chart)), chart])
     fields = [np.column_stack([affine, field_basis(chart, knots, length)]) for length in LENGTHS]
-    anywhere = -np.log(
-        4 * np.pi * (2 * np.median(np.hypot(*(positions - np.median(positions, 0)).T)) / unit) ** 2 + 1e-9
-    )
+    # The log density of an anchor that may be anywhere in the scene.
+    anywhere = -np.log(16 * np.pi * (extent / unit) ** 2)
 
     trusted = np.ones(len(rows), bool)
     while True:
@@ -85,12 +104,13 @@ def bend(layout: np.ndarray, rows: np.ndarray, positions: np.ndarray, *, in_metr
         for index, field in enumerate(fields)
     )
     points = start + unit * moves
-    errors = np.linalg.norm(points[rows] - positions, axis=1)
+    misses = positions - points[rows]
     # Each anchor is left out of the choice of stiffness, too.
-    misses = np.einsum("fa,fad->ad", softmax(without, axis=0), np.array([fit.misses for fit in fits]))
-    errors[trusted] = unit * np.linalg.norm(misses, axis=1)
+    misses[trusted] = unit * np.einsum(
+        "fa,fad->ad", softmax(without, axis=0), np.array([fit.misses for fit in fits])
+    )
     total = logsumexp(evidence) + (~trusted).sum() * (anywhere + np.log(WRONG_SHARE))
-    return Bent(points, errors, ~trusted, float(total - 2 * len(rows) * np.log(unit)))
+    return Bent(points, misses, ~trusted, float(total - 2 * len(rows) * np.log(unit)))
 
 
 def _regressions(fields: list[np.ndarray], wanted: np.ndarray, in_metres: bool) -> Iterator[_Regression]:

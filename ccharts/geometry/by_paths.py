@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccharts.geometry.centroid import centroids
-from ccharts.geometry.evidence import Evidence
+from ccharts.geometry.evidence import Evidence, path_evidence
 from ccharts.geometry.fitting import Fit
 from ccharts.geometry.frame import contenders
 from ccharts.geometry.grid import Grid, grid_around, grid_layout, grid_scores
@@ -22,6 +22,10 @@ ASTRAY = 0.15
 
 CLEARLY = 0.1
 """Only the chart reaches where no receiver sees, so a layout from the readings must beat it by this share."""
+
+
+def scene_paths(scene: Scene, installation: Installation) -> list[Evidence]:
+    return path_evidence(installation, scene.links)
 
 
 def place_by_paths(scene: Scene, installation: Installation, evidence: list[Evidence]) -> Placed | str:

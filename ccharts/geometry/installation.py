@@ -46,9 +46,10 @@ class Installation:
         heights = receivers.positions[:, 2]
         known = np.isfinite(heights)
         self.heights = np.where(known, heights, np.median(heights[known]) if known.any() else 0.0)
-        self.radius = float(np.sqrt((self.places**2).sum(1).mean()))
+        self.radius = round(float(np.sqrt((self.places**2).sum(1).mean())), 6)
         resolution = float(np.nan_to_num(links.resolution, nan=1.0))
-        length = self.radius or 10 * resolution
+        ranges = links.delay[np.isfinite(links.delay)]
+        self.length = length = self.radius or (float(np.median(ranges)) if len(ranges) else 0.0) or 1.0
 
         self.stated = np.zeros(len(OWN) * self.count + len(SHARED))
         self.slack = np.zeros_like(self.stated)
@@ -72,6 +73,10 @@ class Installation:
         self.free = np.ones(len(self.stated), bool)
         for name in ["x", "y"] + ["sine_shift"] * links.calibrated:
             self.free[self.index(name)] = False
+        if not self.radius:
+            # From one place nothing checks these, and they would only follow the chart's bends.
+            for name in ("azimuth", "delay", "common_delay", "spacing"):
+                self.free[self.index(name)] = self.unstated[self.index(name)]
         if np.isnan(links.sine).all():
             self.free[self.index("azimuth")] = self.free[self.index("sine_shift")] = False
         if np.isnan(links.delay).all():

@@ -22,6 +22,9 @@ LEAST_GAIN = 0.15
 LOST_COHESION = 0.03
 """A layout that keeps neighbours together this much worse than the chart is not believed."""
 
+BLURRED = 1.3
+"""Samples that look alike lie this many times farther apart, in rank, in a layout that blurs the chart."""
+
 TRACK_SLACK = 0.15
 """The change from one step to the next, as a share of a step. From 0.1 to 0.3 did alike on ray-traced walks."""
 
@@ -32,12 +35,14 @@ class Placed(NamedTuple):
     Attributes:
         slack: of the springs between neighbours, once the points are set free.
         contested: whether a different layout did as well.
+        cautious: what to take instead if the free points blur the chart.
     """
 
     fit: Fit
     basis: np.ndarray
     slack: float
     contested: bool = False
+    cautious: "Placed | None" = None
 
 
 class Scene:
@@ -56,8 +61,10 @@ class Scene:
 
     def torn_by(self, points: np.ndarray) -> bool:
         """Whether `points` [sample, 2] part samples that look alike clearly more than the chart does."""
-        before, after = (cohesion(layout, self.neighbours, self.probes) for layout in (self.chart, points))
-        return after < before - LOST_COHESION
+        return self._strays(points) > self._strays(self.chart) + LOST_COHESION
+
+    def _strays(self, layout: np.ndarray) -> float:
+        return 1 - cohesion(layout, self.neighbours, self.probes)
 
     def freed(self, placed: Placed, evidence: list[Evidence]) -> Fit:
         """Every sample as a free point, between its readings and the springs of the warped chart."""
@@ -73,4 +80,7 @@ class Scene:
         )
         start = Fit(mesh, layout, placed.fit.installation, placed.fit.setup, evidence)
         # Free points fit their own noise, so the errors stay as the warp found them.
-        return start.improved(10, learn=False)
+        fit = start.improved(10, learn=False)
+        if placed.cautious and self._strays(fit.points) > BLURRED * self._strays(self.chart):
+            return self.freed(placed.cautious, evidence)
+        return fit

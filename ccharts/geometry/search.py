@@ -75,7 +75,8 @@ def mirrored(fit: Fit) -> Fit:
     azimuth = installation.index("azimuth")
     along = np.linalg.svd(installation.places)[2][0]
     line = np.arctan2(along[1], along[0]) if installation.radius else setup[azimuth[0]] + np.pi / 2
-    setup[azimuth] = 2 * line - setup[azimuth] + np.pi
+    if installation.radius:
+        setup[azimuth] = 2 * line - setup[azimuth] + np.pi
     mirror = np.array([[np.cos(2 * line), np.sin(2 * line)], [np.sin(2 * line), -np.cos(2 * line)]])
     return replace(fit, coefficients=fit.coefficients @ mirror, setup=setup)
 
@@ -92,7 +93,7 @@ def first_setup(
     fresh = start.copy()
     for term in evidence:
         term.calibrate(points, fresh)
-    return np.where(trusting & ~installation.unstated, start, fresh)
+    return np.where((trusting & ~installation.unstated) | ~installation.free, start, fresh)
 
 
 def recalibrated(fit: Fit) -> Fit:

@@ -6,18 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ccharts.data.receivers import Receivers
-from ccharts.geometry.by_paths import place_by_paths
-from ccharts.geometry.by_power import place_by_power
-from ccharts.geometry.evidence import Evidence, Power, path_evidence
+from ccharts.geometry.by_paths import place_by_paths, scene_paths
+from ccharts.geometry.by_power import place_by_power, power_evidence
+from ccharts.geometry.evidence import Evidence
 from ccharts.geometry.findings import findings
 from ccharts.geometry.frame import open_freedom
 from ccharts.geometry.installation import Installation
-from ccharts.geometry.links import Links
 from ccharts.geometry.misplacement import misplaced_receiver
 from ccharts.geometry.scene import Placed, Scene
 
 MOST_MOVED = 3
-"""At most so many receivers are taken to be misplaced, and at most one in three."""
+
+# So many receivers outvote one of them.
+QUORUM_BY_PATHS = 3
+QUORUM_BY_POWER = 6
 
 
 class Sited(NamedTuple):
@@ -30,28 +32,29 @@ class Sited(NamedTuple):
 
 def site(scene: Scene, receivers: Receivers) -> Sited:
     """Lay out the scene by angles and delays, or else by power."""
-    by_paths = _sited(scene, receivers, path_evidence, place_by_paths)
+    by_paths = _sited(scene, receivers, scene_paths, place_by_paths, QUORUM_BY_PATHS)
     if by_paths.doubt is None:
         return by_paths
-    by_power = _sited(scene, receivers, lambda *given: [Power(*given)], place_by_power)
+    by_power = _sited(scene, receivers, power_evidence, place_by_power, QUORUM_BY_POWER)
     return by_power if by_power.doubt is None or by_paths.points is None else by_paths
 
 
 def _sited(
     scene: Scene,
     receivers: Receivers,
-    read: Callable[[Installation, Links], list[Evidence]],
+    read: Callable[[Scene, Installation], list[Evidence]],
     place: Callable[[Scene, Installation, list[Evidence]], Placed | str],
+    quorum: int,
 ) -> Sited:
     moved: list[int] = []
     positions = receivers.positions.copy()
     while True:
         installation = Installation(receivers._replace(positions=positions), scene.links).releasing(moved)
-        evidence = read(installation, scene.links)
+        evidence = read(scene, installation)
         placed = place(scene, installation, evidence)
         if isinstance(placed, str):
             return Sited(None, placed, [])
-        if len(moved) == min(installation.count // 3, MOST_MOVED):
+        if len(moved) == min(installation.count // quorum, MOST_MOVED):
             break
         suspect = misplaced_receiver(placed.fit, scene.links.power[scene.probes])
         if suspect is None or suspect[0] in moved:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccharts.data.anchors import Anchors
 from ccharts.data.dataset import CsiDataset
-from ccharts.geometry.bending import LEAST_TO_CHECK, Bent, bend
+from ccharts.geometry.bending import LEAST_TO_CHECK, Bent, bend, blend
 from ccharts.geometry.scene import Scene
 from ccharts.geometry.siting import Sited, site
 from ccharts.geometry.unknown_receivers import straightened
@@ -79,7 +79,7 @@ def survey(
 def _anchored(
     chart: np.ndarray, scene: Scene | None, sited: Sited, anchors: Anchors, dataset: CsiDataset
 ) -> tuple[Bent, list[str]]:
-    """The anchors bend the layout that explains them best, and notes on which one that is."""
+    """The layouts that the readings allow, bent through the anchors and blended; and notes on the best."""
     through_anchors = partial(
         bend, rows=anchors.rows, positions=np.asarray(anchors.positions[:, :2], np.float64)
     )
@@ -99,7 +99,7 @@ def _anchored(
         if (points := straightened(scene, rough)) is not None:
             note = "The arrays were located from the chart, and their readings straightened it."
             options.append((through_anchors(points, in_metres=False), [*notes, note]))
-    return max(options, key=lambda option: option[0].evidence)
+    return blend([bent for bent, _ in options]), max(options, key=lambda option: option[0].evidence)[1]
 
 
 def _reported(bent: Bent, notes: list[str], rows: np.ndarray, dataset: CsiDataset) -> Survey:

@@ -48,7 +48,15 @@ def straightened(scene: Scene, rough: np.ndarray) -> np.ndarray | None:
     fresh = first_setup(installation, delays, fit.points, trusting=False, setup=fit.setup)
     fit = replace(fit, evidence=fit.evidence + delays)
     fit = polished(min((replace(fit, setup=setup).improved(8) for setup in (fit.setup, fresh)), key=Fit.cost))
-    placed = without_idle_terms(Placed(fit, scene.basis, SLACK))
+    # An array that went astray is found more easily now that the others have straightened the chart.
+    for receiver in np.argsort(fit.receiver_gains())[: count // 2]:
+        places = [
+            installation.position(fit.setup)[receiver],
+            *likely_places(fit.points, links.power[probes, receiver]),
+            *around,
+        ]
+        fit = min(fit, replace(fit, setup=resected(fit, receiver, places, 4)), key=Fit.cost)
+    placed = without_idle_terms(Placed(polished(fit), scene.basis, SLACK))
     if placed is None:
         return None
     points = scene.freed(placed, evidence).points

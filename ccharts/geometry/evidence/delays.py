@@ -11,7 +11,7 @@ COMPARED = 5
 
 
 def _error_scales(installation: Installation, links: Links) -> dict[str, float]:
-    scale = max(0.3 * installation.radius, links.resolution)
+    scale = float(np.fmax(0.3 * installation.length, links.resolution))
     return {"period": links.delay_period, "scale": scale, "floor": 0.02 * links.resolution}
 
 
