@@ -63,7 +63,7 @@ def _plan(start: Start, ranks: Ranks) -> tuple[pipeline.Plan, Checksum]:
     if not start.finished:
         check_hardware(config["trainer"])
         check_distinct(ranks.gather(own_gpu(config["trainer"])))
-    plan = pipeline.plan_run(config)
+    plan = pipeline.plan_run(config, decide=ranks.first_decides)
     checksum = data_checksum(plan.data, plan.anchors, plan.config)
     if start.resumes:
         check_same_data(start.folder, config.get("data_checksum"), checksum, plan.datamodule.dataset)
@@ -87,4 +87,4 @@ def _train(start: Start, plan: pipeline.Plan, checksum: Checksum, ranks: Ranks) 
         pipeline.train(plan, trainer, resume_from)
         result = pipeline.finish(plan)
         write_result(result, config, target, events)
-    logger.info(closing_summary(result.metrics))
+    logger.info(closing_summary(result.metrics, plan.data))

@@ -24,7 +24,7 @@ def write_result(result: Result, config: Settings, folder: RunFolder, events: Ev
     origin = result.model.reading.get("origin")
     if origin is not None and result.in_metres and chart.shape[1] >= 2:
         _write_degrees(folder.path / DEGREES, Origin(*origin).to_degrees(chart))
-    verdict = closing_summary(result.metrics).splitlines()
+    verdict = closing_summary(result.metrics, plan.data).splitlines()
     write_run_report(
         folder.path,
         chart,
@@ -34,6 +34,7 @@ def write_result(result: Result, config: Settings, folder: RunFolder, events: Ev
         verdict,
         in_metres=result.in_metres,
         anchors=plan.anchors,
+        geometry_notes=plan.method.site.notes,
     )
     events.log_result(config, result.metrics, folder.path / FIGURE)
     folder.write_metrics(result.metrics)

@@ -17,6 +17,7 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.data.halves import split_in_halves
 from ccharts.data.stretches import Stretches
 from ccharts.features import BeamDelay, Features
+from ccharts.features.computed import features_of
 from ccharts.methods.free_points.solver import Solver
 from ccharts.methods.free_points.spreading import spread_to
 from ccharts.metrics.agreement import Agreement
@@ -112,7 +113,7 @@ class Trial:
         for choice in choices:
             if choice.features not in self._views:
                 with suppress(UserError):
-                    seen = self._split(choice)[1][1].map(self._fitted(choice, 1))
+                    seen = features_of(self._split(choice)[1][1], self._fitted(choice, 1))
                     self._views[choice.features] = self.agreement.ranks(seen.numpy())
         views = [
             view for name, view in self._views.items() if name in {choice.features for choice in choices}

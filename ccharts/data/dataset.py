@@ -70,6 +70,7 @@ class CsiDataset:
         self.receivers = data.receivers
         self.bandwidth_hz = data.bandwidth_hz
         self.anchors = _among(anchors, rows)
+        self.computed: tuple[Tensor, Tensor] | None = None
         self.device = torch.device("cpu")
         self._csi = as_real_tensor(data.csi)
         self._mapped = _place_in_file(data.csi)
@@ -97,7 +98,7 @@ class CsiDataset:
         part.time, part.track = (
             None if values is None else values[index] for values in (self.time, self.track)
         )
-        part.anchors = _among(self.anchors, index)
+        part.anchors, part.computed = _among(self.anchors, index), None
         return part
 
     @cached_property

@@ -18,6 +18,7 @@ from ccharts.distances.graphs.neighbour_graph import Skeleton
 from ccharts.distances.graphs.ruler import ruler_skeleton
 from ccharts.distances.pairs import DirectPairwise, Pairwise
 from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.features.computed import features_of
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ class Movement(Dissimilarity):
                 "none: give time or track, or use dissimilarity=euclidean."
             )
         if self.embedding_steps:
-            values, stretches = dataset.map(features.compact), Stretches(dataset.steps)
+            values, stretches = features_of(dataset, features), Stretches(dataset.steps)
             self.embedding.fit(values, stretches, tick_of(values, stretches), self.embedding_steps, self.seed)
         return self
 
@@ -93,7 +94,7 @@ class Movement(Dissimilarity):
         return euclidean_distances(first, second)
 
     def direct(self, dataset: CsiDataset, features: Features) -> Pairwise:
-        values = dataset.map(features.compact)
+        values = features_of(dataset, features)
         stretches, descriptors = Stretches(dataset.steps), self.embedding(values)
         if self.smoothing:
             smoother, plain = TrackSmoother(stretches, order=1), descriptors.cpu().numpy()

@@ -79,9 +79,9 @@ class Layout(PairNetwork):
         use_receivers: bool = True,
         use_anchors: bool = True,
         chart_dim: int = 2,
-        batch_size: int = 256,
+        batch_size: int = 512,
         learning_rate: float = 1e-2,
-        max_epochs: int = 8,
+        max_epochs: int = 10,
         seed: int = 0,
     ) -> None:
         super().__init__(features, architecture, chart_dim, batch_size, learning_rate, max_epochs, seed)
@@ -151,12 +151,14 @@ class Layout(PairNetwork):
         """New samples are laid out with the remembered ones. With none, the network says where the frame is."""
         if self.memory is None:
             laid, points, found = self._lay_out(dataset)
-            known = dataset.map(self, torch.as_tensor(laid)).double().cpu().numpy()
+            known = self._place(torch.as_tensor(laid))
             return laid, bend(points, known, points, self.seed), found
         laid = _with_anchors(dataset.thinned(self.dissimilarity.landmarks), dataset)
         part = dataset.subset(laid)
         new = Memory.of(
-            part.map(self.network_input).cpu().numpy(), np.zeros((len(laid), self.chart_dim)), part.steps
+            self.inputs_of(torch.as_tensor(laid)).cpu().numpy(),
+            np.zeros((len(laid), self.chart_dim)),
+            part.steps,
         )
         return laid, join(self.memory, new, self.solver, self.dissimilarity), None
 
@@ -179,6 +181,10 @@ class Layout(PairNetwork):
         self._origin = self._origin or surveyed.points.mean(0).tolist()
         return surveyed.points - self._origin
 
+    def _place(self, index: Tensor) -> np.ndarray:
+        """Where the network puts the training samples `index`."""
+        return ((self._encode(self.inputs_of(index)) - self.centre) * self.unit).double().cpu().numpy()
+
     def draw_epoch(self) -> Sequence[Tensor]:
         dealt = self.deal(len(self._taught), self.batch_size, self.epoch_generator(per_rank=False))
         return self._taught[dealt].unbind()
@@ -194,7 +200,7 @@ class Layout(PairNetwork):
         # A network draws uncertain samples towards the middle. Along a track they are certain, so that is undone.
         laid = self.dataset.subset(self.laid.cpu().numpy())
         if len(laid.steps.start) and not self.carries_on:
-            followed = follow_tracks(laid.map(self).cpu().numpy(), laid.steps)
+            followed = follow_tracks(self._place(self.laid.cpu()), laid.steps)
             self.track_gain = torch.as_tensor(np.vstack(fit_affine(followed, self.points))).to(
                 self.track_gain
             )

@@ -45,7 +45,6 @@ class Memory(NamedTuple):
 
     def bounded(self, limit: int) -> "Memory":
         """At most `limit` samples. They cover the chart evenly, so ground is not forgotten for being old."""
-        limit = min(limit, max(MEMORY_ENTRIES // self.inputs.shape[1], PIECE))
         if len(self.points) <= limit:
             return self
         piece = -1 - np.arange(len(self.points))

@@ -1,7 +1,7 @@
 """The training code that all networks share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -12,12 +12,14 @@ from ccharts.core.errors import UserError, check_integer, check_number
 from ccharts.data.batches import Batch, Batches, FreshNoise
 from ccharts.data.dataset import CsiDataset
 from ccharts.features.base import FIT_SAMPLES, Features
+from ccharts.features.computed import features_of
 from ccharts.losses.terms import LossTerm, Rehearsal, Step
 from ccharts.methods.base import ChartingMethod, check_spread
-from ccharts.methods.memory import Memory
+from ccharts.methods.memory import MEMORY_ENTRIES, PIECE, Memory
 from ccharts.methods.networks import Architecture
 
 WARM_UP_SHARE = 0.05
+KEPT_ENTRIES = 2**22
 
 REHEARSAL_WEIGHT = 1.0
 REHEARSAL_BATCH = 256
@@ -113,9 +115,10 @@ class NetworkMethod(ChartingMethod):
         """At most `limit` samples of the memory and of the training data, whose `chart` is [sample, D']."""
         if not limit:
             return None
+        limit = min(limit, max(MEMORY_ENTRIES // len(self.feature_mean), PIECE))
         index = self.dataset.thinned(limit)
-        kept = self.dataset.subset(index)
-        new = Memory.of(kept.map(self.network_input).cpu().numpy(), chart[index], kept.steps)
+        inputs = self.inputs_of(torch.from_numpy(index)).cpu().numpy()
+        new = Memory.of(inputs, chart[index], self.dataset.subset(index).steps)
         return (new if self.memory is None else self.memory.joined(new)).bounded(limit)
 
     def batch_inputs(self, batch: Batch) -> Tensor:
@@ -148,9 +151,9 @@ class NetworkMethod(ChartingMethod):
         if (mirror := self.features.mirror()) is not None:
             self.distinct, self.copy_of, copies = mirror.unique(return_inverse=True, return_counts=True)
         index = dataset.spread(FIT_SAMPLES)
-        total = sum(self._distinct_features(csi).double().sum(0) for csi in dataset.blocks(index))
+        total = sum(part.double().sum(0) for part in self._feature_blocks(dataset, index))
         self.feature_mean = torch.as_tensor(total / len(index)).float()
-        deviations = (self._distinct_features(csi) - self.feature_mean for csi in dataset.blocks(index))
+        deviations = (part - self.feature_mean for part in self._feature_blocks(dataset, index))
         variance = torch.as_tensor(sum(part.square().sum(0) for part in deviations)) / len(index)
         check_spread(variance.sum(), self.feature_mean)
         # A feature that stands for two weighs √2, which keeps every distance and squared error as it was.
@@ -177,17 +180,29 @@ class NetworkMethod(ChartingMethod):
             self._build(len(state_dict[prefix + "feature_mean"]))
         super()._load_from_state_dict(state_dict, prefix, *args)
 
-    def _distinct_features(self, csi: Tensor) -> Tensor:
-        features = self.features(csi)
+    def _distinct(self, features: Tensor) -> Tensor:
         return (
             features.gather(1, self.distinct.expand(features.shape[0], -1))
             if len(self.distinct)
             else features
         )
 
+    def _feature_blocks(self, dataset: CsiDataset, index: Tensor) -> Iterable[Tensor]:
+        """The distinct features of the samples `index`, in blocks. Those of a small dataset are computed once."""
+        entries = len(dataset) * self.features(dataset.take(index[:1])).numel()
+        if self.features.rank_one or len(dataset) > FIT_SAMPLES or entries > KEPT_ENTRIES:
+            return (self._distinct(self.features(csi)) for csi in dataset.blocks(index))
+        return map(self._distinct, features_of(dataset, self.features)[index].split(dataset.block_size))
+
     def network_input(self, csi: Tensor) -> Tensor:
         """The features of `csi`, each distinct one once, centred and of mean squared norm 1: [batch, input]."""
-        return (self._distinct_features(csi) - self.feature_mean).mul_(self.feature_scale)
+        return (self._distinct(self.features(csi)) - self.feature_mean).mul_(self.feature_scale)
+
+    @torch.no_grad()
+    def inputs_of(self, index: Tensor) -> Tensor:
+        """`network_input` of the training samples `index`."""
+        features = torch.cat(list(self._feature_blocks(self.dataset, index)))
+        return features.sub_(self.feature_mean).mul_(self.feature_scale)
 
     def features_from(self, inputs: Tensor) -> Tensor:
         """Undoes `network_input`: [batch, input] → [batch, feature]."""

@@ -40,7 +40,7 @@ class PairNetwork(NetworkMethod):
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
         fits = len(dataset) * len(self.feature_mean) <= STORED_ENTRIES
-        self._inputs = dataset.map(self.network_input) if fits else None
+        self._inputs = self.inputs_of(torch.arange(len(dataset))) if fits else None
 
     def steps_per_epoch(self) -> int:
         steps = math.ceil(PASSES_PER_EPOCH * len(self.dataset) / self.batch_size)

@@ -9,6 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from ccharts.core.cpu_limit import usable_cores
+
 Result = TypeVar("Result")
 
 MAX_THREADS = 16
@@ -35,9 +37,8 @@ class Buffer(threading.local):
 
 def thread_count() -> int:
     """The cores this process may use, or OMP_NUM_THREADS, which torch and cluster schedulers also go by."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     setting = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(int(setting) if setting.isdecimal() else cores, MAX_THREADS))
+    return max(1, min(int(setting) if setting.isdecimal() else usable_cores(), MAX_THREADS))
 
 
 def map_blocks(work: Callable[[np.ndarray], Result], rows: np.ndarray, size: int) -> Iterator[Result]:

@@ -11,6 +11,6 @@ corners: 1.0  # 1 lets geodesics bend around corners, 0 asks for them as straigh
 use_receivers: true  # put the chart in metres by the receivers, if the data has them
 use_anchors: true  # let anchors bend the chart; false fits only an affine map to them
 chart_dim: 2
-batch_size: 256
+batch_size: 512
 learning_rate: 1.0e-2
-max_epochs: 8  # of the network, each eight passes over the data but 20 to 400 steps; 30 places single samples better
+max_epochs: 10  # of the network, each eight passes over the data but 20 to 400 steps; 30 places single samples better
