@@ -61,4 +61,4 @@ def place_by_power(scene: Scene, installation: Installation, evidence: list[Evid
     if open_freedom(placed.fit) is None and not (believable and sum(placed.fit.gains()) > LEAST_GAIN):
         return "neither angles, delays nor power agree with where the receivers stand"
     # A chart from rich CSI knows its neighbourhoods far better than power does.
-    return placed._replace(cautious=trials[0]._replace(slack=TIGHT))
+    return placed._replace(cautious=trials[0]._replace(slack=TIGHT)) if scene.has_fingerprints else placed

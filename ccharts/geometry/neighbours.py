@@ -5,14 +5,28 @@ import torch
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ccharts.data.smoothing import TrackSmoother
+from ccharts.data.stretches import Stretches
+from ccharts.data.tracks import Steps
+
 NEIGHBOURS = 10
+JUDGED = 32
+"""Columns of the descriptors on which the smoothing is chosen."""
+
 BLOCK = 1024
 
 
-def nearest(descriptors: np.ndarray) -> np.ndarray:
-    """[sample, k]: the rows of `descriptors` [sample, F] that are nearest to each, itself apart."""
+def nearest(descriptors: np.ndarray, steps: Steps) -> np.ndarray:
+    """[sample, k]: the rows of `descriptors` [sample, F] that are nearest to each, itself apart.
+
+    They are smoothed along the `steps` first, by as much as best predicts hidden ones: a single reading of
+    signal strength is mostly fading.
+    """
     centred = np.nan_to_num(np.asarray(descriptors, float).reshape(len(descriptors), -1), posinf=0, neginf=0)
     centred = centred - centred.mean(0)
+    if len(steps.start):
+        smoother = TrackSmoother(Stretches(steps), order=1)
+        centred = smoother(centred, smoother.best_width(centred[:, :: centred.shape[1] // JUDGED + 1]))
     points = torch.from_numpy(centred / (np.abs(centred).max() or 1.0)).float()
     found = []
     for start in range(0, len(points), BLOCK):

@@ -50,9 +50,10 @@ class Scene:
 
     def __init__(self, chart: np.ndarray, descriptors: np.ndarray, dataset: CsiDataset, seed: int) -> None:
         self.chart, self.steps = chart, dataset.steps
+        self.has_fingerprints = dataset.shape.antennas * dataset.shape.subcarriers > 1
         self.basis = warp_basis(chart)
         self.links = measure_links(dataset)
-        self.neighbours = nearest(descriptors)
+        self.neighbours = nearest(descriptors, self.steps)
         self.excess = excess_power(self.links.power, self.neighbours)
         self.probes = np.sort(np.random.default_rng(seed).permutation(len(chart))[:PROBES])
 
