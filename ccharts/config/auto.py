@@ -12,11 +12,14 @@ from ccharts.data.dataset import CsiDataset
 CONVINCING = 0.97
 """If separate receivers give charts that agree this well, no other candidate has much to add."""
 
+CREDIBLE = 0.9
+"""Charts that agree this well serve as witnesses, with no search for better ones."""
+
 LEAST_LEAD = 0.01
 """A later candidate must lead the first by more than the trial's own noise: this, or more on few samples."""
 
 SHARED_LEAD = 0.05
-"""The same for halves of one receiver, which reward a chart for copying what they share. All three were tuned on
+"""The same for halves of one receiver, which reward a chart for copying what they share. All four were tuned on
 the data sets of the manual's results."""
 
 
@@ -32,7 +35,7 @@ def choose_by(trial: Trial, features: Collection[str] | None = None) -> Choice |
     wanted = [choice for choice in trial.candidates if features is None or choice.features in features]
     if len(wanted) <= 1 or trial.axis(wanted[0]) is None:
         return wanted[0] if wanted else None
-    if proven := _proven(trial, wanted):
+    if proven := _proven(trial, wanted, CONVINCING):
         judge, agreement = proven
         # Those ahead of it cannot be proven so, but its two charts can judge them.
         for choice in wanted[: wanted.index(judge)]:
@@ -51,19 +54,19 @@ def choose_by(trial: Trial, features: Collection[str] | None = None) -> Choice |
 
 def witness(trial: Trial) -> Choice:
     """The candidate whose charts of the two halves are the best evidence on this data."""
-    proven = _proven(trial, trial.candidates)
+    proven = _proven(trial, trial.candidates, CREDIBLE)
     choice = proven[0] if proven else choose_by(trial)
     assert choice is not None
     return choice
 
 
-def _proven(trial: Trial, wanted: list[Choice]) -> tuple[Choice, float] | None:
-    """The first candidate that separate arrays can try, and their agreement, if that is convincing."""
+def _proven(trial: Trial, wanted: list[Choice], least: float) -> tuple[Choice, float] | None:
+    """The first candidate that separate arrays can try, and their agreement, if that is at least `least`."""
     first = next((choice for choice in wanted if trial.axis(choice) == "arrays"), None)
     if first is None:
         return None
     agreement = trial.agree(trial.chart(first, 0), trial.chart(first, 1))
-    return (first, agreement) if agreement >= CONVINCING else None
+    return (first, agreement) if agreement >= least else None
 
 
 def _because(choice: Choice, evidence: str) -> Choice:

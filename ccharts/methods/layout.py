@@ -37,6 +37,9 @@ TAUGHT_SAMPLES = 32_768
 SOFTNESS = 0.02
 """Errors under this share of the chart's radius count by their square."""
 
+INPUT_NORM = 5.0
+"""Larger inputs let a short training reach the fine detail of a chart. Tuned on ray-traced walks."""
+
 NODE_TRUST = 10.0
 
 
@@ -117,6 +120,7 @@ class Layout(PairNetwork):
     @torch.no_grad()
     def initialise(self, dataset: CsiDataset) -> None:
         super().initialise(dataset)
+        self.feature_scale = INPUT_NORM * self.feature_scale
         self.dissimilarity.fit(dataset, self.features)
 
     @torch.no_grad()

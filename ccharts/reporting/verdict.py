@@ -27,7 +27,8 @@ def verdict(metrics: Mapping[str, float], data: CsiData | None = None) -> list[s
 
 def _remedies(metrics: Mapping[str, float], data: CsiData) -> list[str]:
     shape, remedies = data.shape, []
-    if metrics["reliability"] < metrics["reliability_limit"] - WORSE_THAN_HALVES:
+    # Receivers can carry a chart beyond what the halves, which have none, agree on.
+    if data.receivers is None and metrics["reliability"] < metrics["reliability_limit"] - WORSE_THAN_HALVES:
         remedies.append("the default settings or another seed, since the data supports a better chart")
     if data.time is None and data.track is None:
         remedies.append("timestamps, if the transmitters moved (data.time)")
