@@ -9,13 +9,13 @@ from ccharts.config.candidates import Choice
 from ccharts.config.trial import Trial
 from ccharts.data.dataset import CsiDataset
 
-CONVINCING = 0.97
+CONVINCING = 0.98
 """If separate receivers give charts that agree this well, no other candidate has much to add."""
 
 CREDIBLE = 0.9
 """Charts that agree this well serve as witnesses, with no search for better ones."""
 
-LEAST_LEAD = 0.01
+LEAST_LEAD = 0.005
 """A later candidate must lead the first by more than the trial's own noise: this, or more on few samples."""
 
 SHARED_LEAD = 0.05
@@ -40,13 +40,15 @@ def choose_by(trial: Trial, features: Collection[str] | None = None) -> Choice |
         # Those ahead of it cannot be proven so, but its two charts can judge them.
         for choice in wanted[: wanted.index(judge)]:
             least = min(trial.agree(trial.chart(choice, 0), trial.chart(judge, half)) for half in (0, 1))
-            if least >= agreement - LEAST_LEAD / 2:
+            if least >= agreement - LEAST_LEAD:
                 return _because(
                     choice, f"it agrees with charts from either half of the arrays to {least:.3f}"
                 )
         return _because(judge, f"charts from two halves of the arrays agree to {agreement:.3f}")
     scores, axis = np.array(trial.foresight(wanted)), trial.axis(wanted[-1])
-    lead = max(LEAST_LEAD if axis == "arrays" else SHARED_LEAD, 10 / len(trial.whole))
+    if axis == "arrays":
+        scores = (scores + [_halves_agree(trial, choice) for choice in wanted]) / 2
+    lead = max(LEAST_LEAD if axis == "arrays" else SHARED_LEAD, 5 / len(trial.whole))
     best = int(scores.argmax()) if scores.max() > scores[0] + lead else 0
     rivals = ", ".join(f"{choice.reason} {score:.3f}" for choice, score in zip(wanted, scores, strict=True))
     return _because(wanted[best], f"how well half of the {axis} foresee the others: {rivals}")
@@ -65,8 +67,12 @@ def _proven(trial: Trial, wanted: list[Choice], least: float) -> tuple[Choice, f
     first = next((choice for choice in wanted if trial.axis(choice) == "arrays"), None)
     if first is None:
         return None
-    agreement = trial.agree(trial.chart(first, 0), trial.chart(first, 1))
+    agreement = _halves_agree(trial, first)
     return (first, agreement) if agreement >= least else None
+
+
+def _halves_agree(trial: Trial, choice: Choice) -> float:
+    return 0.5 + trial.trust(choice) * (trial.agree(trial.chart(choice, 0), trial.chart(choice, 1)) - 0.5)
 
 
 def _because(choice: Choice, evidence: str) -> Choice:

@@ -144,7 +144,9 @@ def _trial_samples(dataset: CsiDataset) -> np.ndarray:
 
     stretches = Stretches(dataset.steps)
     tick = stretches.tick(lambda first, second: float((at(first) - at(second)).norm(dim=1).mean()))
-    ordered = stretches.samples[:: min(round(tick / stretches.typical_step), -(-len(dataset) // limit))]
+    ordered = stretches.samples[
+        :: int(np.clip(round(tick / stretches.typical_step), 1, -(-len(dataset) // limit)))
+    ]
     return np.sort(
         np.concatenate([block[: limit // TIMED_BLOCKS] for block in np.array_split(ordered, TIMED_BLOCKS)])
     )

@@ -44,7 +44,7 @@ class Stretches:
         ) - 1
 
     def tick(self, change: Callable[[np.ndarray, np.ndarray], float]) -> float:
-        """The seconds in which a transmitter moves just noticeably; at least a typical step.
+        """The seconds in which a transmitter moves just noticeably. It can be less than a step.
 
         It makes lags mean the same at any sampling rate. `change` gives the mean difference between the
         features of two lists of samples.
@@ -55,7 +55,7 @@ class Stretches:
             difference = change(before, after)
             noise = difference if noise is None else noise
             if difference >= (noise + unrelated) / 2:
-                return max(float(np.median(seconds)) / TICKS_TO_HALFWAY, self.typical_step)
+                return float(np.median(seconds)) / TICKS_TO_HALFWAY
         return self.typical_step
 
     def pairs_by_lag(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -56,7 +56,9 @@ class TimeEmbedding(FittedModule):
         windows = torch.randint(14 * BATCH, (steps,), generator=generator).tolist()
         partner = torch.arange(batch)
         with torch.enable_grad(), torch.autocast("cpu", enabled=False):
-            for step, pairs in enumerate(_near_pairs(stretches, NEAR_TICKS * tick, (steps, batch), seed)):
+            for step, pairs in enumerate(
+                _near_pairs(values, stretches, NEAR_TICKS * tick, (steps, batch), seed)
+            ):
                 optimizer.param_groups[0]["lr"] = (
                     LEARNING_RATE * min((step + 1) / WARM_UP_STEPS, 1) * (1 - step / steps)
                 )
@@ -76,10 +78,22 @@ class TimeEmbedding(FittedModule):
         return gelu((features - self.mean) @ self.first + self.first_bias) @ self.second
 
 
-def _near_pairs(stretches: Stretches, seconds: float, shape: tuple[int, int], seed: int) -> Tensor:
+def _near_pairs(
+    values: Tensor, stretches: Stretches, seconds: float, shape: tuple[int, int], seed: int
+) -> Tensor:
     """[step, 2 · batch]: samples, then for each a later one of its stretch, at most `seconds` away or the next."""
     generator = np.random.default_rng(seed)
-    _, last = stretches.windows(1.01 * seconds)
-    now = generator.choice(np.flatnonzero(last > np.arange(len(last))), shape)
+    _, last = stretches.windows(seconds + stretches.typical_step * 0.75)
+    now = generator.choice(len(last), shape, p=_by_movement(values, stretches, last))
     later = generator.integers(now + 1, last[now] + 1)
     return torch.from_numpy(stretches.samples[np.concatenate([now, later], 1)])
+
+
+def _by_movement(values: Tensor, stretches: Stretches, last: np.ndarray) -> np.ndarray:
+    """[place] chances of being drawn: none at the end of a stretch, and little in a pause, which teaches nothing."""
+    has_future = last > np.arange(len(last))
+    further = stretches.samples[last[last]]
+    change = (values[stretches.samples] - values[further]).norm(dim=1).numpy().astype(np.float64)
+    ceiling = max(np.square(change).sum() / max(change.sum(), 1e-30), 1e-30)
+    chances = np.minimum(change / ceiling, 1) ** 2 * has_future + 1e-3 * has_future
+    return chances / chances.sum()

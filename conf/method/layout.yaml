@@ -4,10 +4,10 @@ defaults:
   - _self_
 
 _target_: ccharts.methods.Layout
-weight_exponent: 2.0  # a pair weighs D^-exponent; 2 suits geodesics, and 0 or 1 direct distances
+weight_exponent: 1.25  # a pair weighs D^-exponent; towards 2 favours neighbourhoods, towards 0 the overall shape
 alpha: 0.0  # penalty on the length of the steps along a track, as in sammon_plus
-acceleration: 2.0  # penalty on changes of velocity; try 20 for vehicles, 0 for none
-corners: 1.0  # 1 lets geodesics bend around corners, 0 asks for them as straight lines
+acceleration: 10.0  # penalty on changes of velocity; try 50 for vehicles, 0 for none
+corners: 0.5  # 1 lets geodesics bend around corners, 0 asks for them as straight lines
 use_receivers: true  # put the chart in metres by the receivers, if the data has them
 use_anchors: true  # let anchors bend the chart; false fits only an affine map to them
 chart_dim: 2

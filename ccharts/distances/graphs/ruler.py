@@ -36,7 +36,7 @@ def ruler_skeleton(
 ) -> Skeleton:
     """The graph over at most about `limit` samples of `descriptors` [sample, ·], with lengths in ticks."""
     along = descriptors[stretches.samples]
-    odometer = _odometer(along, stretches, tick)
+    odometer = _odometer(along, stretches, max(tick, stretches.typical_step))
     loose = np.setdiff1d(np.arange(len(descriptors)), stretches.samples)
     loose = loose[:: -(-len(descriptors) // limit)]
     places = _evenly_travelled(odometer, limit - len(loose))
@@ -55,7 +55,8 @@ def ruler_skeleton(
     speed = _relative_speeds(changes, travelled, stretch, walk)
     curve, ticks = (_regional_mean(part, seen, walk) for part in (changes, travelled * speed[:, None]))
     lengths, within_reach = _read_ruler(apart, *((part[start] + part[end]) / 2 for part in (curve, ticks)))
-    doubt = _resolution(changes, seen, stretch)
+    # Between sparse samples, movement passes for noise. The edges are then short, and so is the doubt.
+    doubt = _resolution(changes, seen, stretch) * min(float(np.median(lengths)) / LAGS[2], 1) ** 2
     lengths = np.hypot(lengths, DOUBT * np.maximum(doubt[start], doubt[end])).clip(SHORTEST_EDGE)
     edges = edge_matrix(lengths[within_reach], start[within_reach], end[within_reach], len(nodes))
 

@@ -55,8 +55,8 @@ class Solver:
     chart_dim: int = 2
     weight_exponent: float = 1.0
     alpha: Alpha = 0.0
-    acceleration: float = 2.0
-    corners: float = 1.0
+    acceleration: float = 10.0
+    corners: float = 0.5
     seed: int = 0
     sources: int = 256
 
