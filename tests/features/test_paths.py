@@ -67,6 +67,13 @@ def test_arrays_are_joined_with_users_on_both_sides_and_new_samples_are_placed()
     assert np.quantile(rigid_errors(dataset(scene(new)).map(opened).numpy(), new), 0.8) < 0.3
 
 
+def test_lost_links_cost_the_other_samples_nothing():
+    kept = np.random.default_rng(0).random((600, 3)) > 0.2
+    two = kept.sum(1) >= 2
+    found = extract(Paths(), scene(AROUND) * kept[..., None, None])
+    assert np.quantile(rigid_errors(found[two], AROUND[two]), 0.8) < 0.3
+
+
 def test_a_reflection_places_samples_that_no_array_sees():
     csi = scene(AROUND)
     hidden, shaded = AROUND.real > 9, AROUND.real > 4

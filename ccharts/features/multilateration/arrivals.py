@@ -1,4 +1,7 @@
-"""The first paths of many samples, and how much one sample's resemble another's."""
+"""The first paths of many samples, and how much one sample's resemble another's.
+
+The constants were tuned on ray-traced scenes, with the true positions in view.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +11,7 @@ import torch
 from scipy.spatial import KDTree
 from torch import Tensor
 
+from ccharts.features.missing.silence import PROBES, share_lost, silence_rates
 from ccharts.features.signal.first_path import Path
 
 DELAY_ERROR = 0.1
@@ -40,14 +44,21 @@ def link_coordinates(ranges: Tensor, sines: Tensor) -> Tensor:
     return torch.stack([ranges, ranges * turn.cos() / torch.pi, ranges * turn.sin() / torch.pi], -1)
 
 
-def unlikeness(first: Tensor, first_heard: Tensor, second: Tensor, second_heard: Tensor) -> Tensor:
-    """[R, C] from signatures [R or C, array, 4] in spacings. It is bounded per link, as any one may jump."""
+def unlikeness(
+    first: Tensor, first_heard: Tensor, second: Tensor, second_heard: Tensor, blocked: Tensor
+) -> Tensor:
+    """[R, C] from signatures [R or C, array, 4] in spacings. It is bounded per link, as any one may jump.
+
+    Only at the arrays that are `blocked` [array] does a silent link of `first` say anything.
+    """
     total = torch.zeros((), device=first.device)
     for array in range(first.shape[1]):
         one, other = first[:, array], second[:, array]
         squared = one.square().sum(1)[:, None] + other.square().sum(1) - 2 * one @ other.T
         rows, columns = first_heard[:, array, None], second_heard[:, array]
-        squared = squared.clamp(0.0, UNLIKE**2).where(rows & columns, UNLIKE**2 * (rows != columns).float())
+        squared = squared.clamp(0.0, UNLIKE**2).where(
+            rows & columns, UNLIKE**2 * ((rows != columns) & (rows | blocked[array])).float()
+        )
         total = total + (squared / 2).log1p()
     return total
 
@@ -97,6 +108,18 @@ class Arrivals:
         """The log-odds that a path is the direct one, from its level alone."""
         excess = excess_level(self.ranges, self.sines, self.levels, self.heard)
         return np.minimum(excess + REFLECTION_LOSS, REFLECTION_LOSS / 2)
+
+    @cached_property
+    def blocked(self) -> np.ndarray:
+        """Bool [array]: whether its silent links are mostly blocked rather than lost."""
+        chosen = np.random.default_rng(0).permutation(len(self.heard))[:PROBES]
+        links, heard = torch.from_numpy(self.signatures[chosen]).float(), torch.from_numpy(self.heard[chosen])
+
+        def squared(array: int) -> Tensor:
+            return (torch.cdist(links[:, array], links[:, array]).square() / 2).log1p()
+
+        itself = torch.eye(len(heard), dtype=torch.bool)
+        return share_lost(*silence_rates(squared, heard, itself)).numpy() < 0.5
 
     @cached_property
     def _coordinates(self) -> np.ndarray:

@@ -25,6 +25,7 @@ class Atlas(FittedModule):
     Attributes:
         signatures: [landmark, array, 4], as in `Arrivals`, less their `centre` [array, 4].
         heard: bool [landmark, array].
+        blocked: bool [array], whether its silent links are mostly blocked rather than lost.
         apparent: [landmark, array, 2], in taps.
         turns: [landmark, array, 2, 2], from an apparent step to one on the map; 0 for the other arrays.
         places: [landmark, 2], in taps. Empty if the arrays could not be placed.
@@ -34,6 +35,7 @@ class Atlas(FittedModule):
     centre: Tensor
     signatures: Tensor
     heard: Tensor
+    blocked: Tensor
     apparent: Tensor
     turns: Tensor
     places: Tensor
@@ -42,7 +44,8 @@ class Atlas(FittedModule):
         super().__init__()
         for name in ("spacing", "centre", "signatures", "apparent", "turns", "places"):
             self.register_buffer(name, torch.empty(0))
-        self.register_buffer("heard", torch.empty(0, dtype=torch.bool))
+        for name in ("heard", "blocked"):
+            self.register_buffer(name, torch.empty(0, dtype=torch.bool))
 
     def fit(self, path: Path, columns: int) -> Self:
         """From the paths of the landmarks at arrays that are `columns` antennas wide."""
@@ -61,6 +64,7 @@ class Atlas(FittedModule):
         )
         self.spacing, self.heard = path.length.new_tensor(arrivals.spacing), path.clear
         signatures, self.apparent = self._describe(path)
+        self.blocked = torch.from_numpy(arrivals.blocked).to(self.heard)
         self.centre = signatures.mean(0)
         self.signatures = signatures - self.centre
         return self
@@ -68,7 +72,9 @@ class Atlas(FittedModule):
     def forward(self, path: Path) -> Tensor:
         """[batch, 2], in taps."""
         signatures, apparent = self._describe(path)
-        nearest = unlikeness(signatures - self.centre, path.clear, self.signatures, self.heard).argmin(1)
+        nearest = unlikeness(
+            signatures - self.centre, path.clear, self.signatures, self.heard, self.blocked
+        ).argmin(1)
         step = apparent - self.apparent[nearest]
         same_path = path.clear & (step.square().sum(-1) < (UNLIKE * self.spacing).square())
         return self.places[nearest] + (

@@ -81,7 +81,7 @@ def visibility(
     """[sample, view]: against `places` where the array should see a sample and does not, or the reverse.
 
     It sees all that lies before a `sure` sample which it sees at its `settled` place, and nothing behind
-    one that it does not.
+    one that it does not. A lost packet tells neither.
     """
     ranges, heard = arrivals.ranges[:, [pose.array]], arrivals.heard[:, [pose.array]]
 
@@ -91,15 +91,18 @@ def visibility(
         ring = np.minimum(abs(local) / ranges[heard].max() * RINGS, RINGS - 1).astype(int)
         return bearing * RINGS + ring, heard & (abs(ranges - abs(local)) < ON_TIME)
 
+    telling = heard | (arrivals.blocked[pose.array])
     cells, seen = cells_and_seen(settled[:, None])
     lit, dark = (
-        np.bincount(cells[part & sure[:, None]], minlength=BEARINGS * RINGS).reshape(BEARINGS, RINGS)
+        np.bincount(cells[part & telling & sure[:, None]], minlength=BEARINGS * RINGS).reshape(
+            BEARINGS, RINGS
+        )
         for part in (seen, ~seen)
     )
     lit, dark = lit[:, ::-1].cumsum(1)[:, ::-1], dark.cumsum(1)
     cells, seen = cells_and_seen(places)
     chance = ((lit + 0.5) / (lit + dark + 1)).clip(0.02, 0.98).ravel()[cells]
-    return np.log(2 * np.where(seen, chance, 1 - chance)).clip(max=0)
+    return np.log(2 * np.where(seen, chance, 1 - chance)).clip(max=0) * telling
 
 
 def isolation(places: np.ndarray, anchors: np.ndarray) -> np.ndarray:

@@ -23,13 +23,18 @@ class Neighbours:
         self.arrivals = arrivals
         signatures, heard = torch.from_numpy(arrivals.signatures).float(), torch.from_numpy(arrivals.heard)
         signatures = signatures - signatures.mean(0)
+        blocked = torch.from_numpy(arrivals.blocked)
         blocks = zip(signatures.split(BLOCK_ROWS), heard.split(BLOCK_ROWS), strict=True)
         found = [
-            unlikeness(*block, signatures, heard).topk(NEAREST, largest=False).indices for block in blocks
+            unlikeness(*block, signatures, heard, blocked).topk(NEAREST, largest=False).indices
+            for block in blocks
         ]
         self.nearest = torch.cat(found).numpy()
         self.edges = self._graph(np.arange(len(heard)), self.nearest, np.ones(self.nearest.shape))
-        self.mutual = self.edges.multiply(self.edges.T).maximum(sparse.eye_array(len(heard))).tocsr()
+        # A sample that lost a link listens to fuller ones, though they do not count it among their nearest.
+        lossy = sparse.diags_array((~heard & ~blocked & heard.any(0)).any(1).double().numpy())
+        mutual = self.edges.multiply(self.edges.T).maximum(lossy @ self.edges)
+        self.mutual = mutual.maximum(sparse.eye_array(len(heard))).tocsr()
 
     def smooth(self, evidence: np.ndarray) -> np.ndarray:
         """`evidence` [sample, candidate], averaged over the surroundings of each sample."""
