@@ -1,6 +1,8 @@
 """The data sets of the manual's tables. Those from files need CCHARTS_DATA to name their folder."""
 
 import os
+import runpy
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,11 +24,25 @@ def from_config(name: str, seed: int) -> CsiData:
     return load_source(compose("simulate", [f"data={name}", f"seed={seed}", "out=unused"])["data"], seed).data
 
 
-def from_file(name: str, seed: int) -> CsiData:
+def data_file(name: str) -> Path:
     path = Path(os.environ.get("CCHARTS_DATA", "."), name)
     if not path.is_file():
         raise UserError(f"{name} is missing; set CCHARTS_DATA to the folder that holds it.")
-    return read_csi(path)
+    return path
+
+
+def from_file(name: str, seed: int) -> CsiData:
+    return read_csi(data_file(name))
+
+
+def from_rays(name: str, seed: int) -> CsiData:
+    """Ray-traced paths, made into CSI with this draw of the noise by the script that comes with them."""
+    synthesise = runpy.run_path(str(data_file("rays/synthesise.py")))["synthesise"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "csi.npz")
+        np.savez(path, **synthesise(np.load(data_file(f"rays/{name}")), seed=seed))
+        data = read_csi(path)
+        return replace(data, csi=np.array(data.csi))
 
 
 def noisy_munich(seed: int) -> CsiData:
@@ -38,14 +54,32 @@ def noisy_munich(seed: int) -> CsiData:
     return replace(data, csi=((data.csi + np.sqrt(power / 200) * noise) * phase).astype(np.complex64))
 
 
+def pure_noise(seed: int) -> CsiData:
+    """The room's walks and timestamps, with nothing but noise for CSI."""
+    data, generator = from_config("room", seed), np.random.default_rng(seed)
+    noise = generator.normal(size=data.csi.shape) + 1j * generator.normal(size=data.csi.shape)
+    return replace(data, csi=noise.astype(np.complex64))
+
+
 PAPER: dict[str, Callable[[int], CsiData]] = {
     "V-LoS": partial(from_config, "vlos"),
     "Q-LoS": partial(from_config, "qlos"),
     "Q-NLoS": partial(from_config, "qnlos"),
 }
 ALL: dict[str, Callable[[int], CsiData]] = {
+    "Room": partial(from_config, "room"),
     **PAPER,
     "Munich": partial(from_file, "munich_raytraced.npz"),
     "Munich, noisy": noisy_munich,
+    "Hall": partial(from_rays, "hall.npz"),
+    "Streets": partial(from_rays, "munich_streets.npz"),
+    "ChanFormer": partial(from_file, "field/chanformer.npz"),
+    "Oklahoma": partial(from_file, "field/deepmimo_oklahoma.npz"),
     "Techtile": partial(from_file, "techtile.npz"),
+    "Bluetooth": partial(from_file, "field/ble_tetam.npz"),
+    "POWDER": partial(from_file, "field/powder_rss.npz"),
+    "DeepSense": partial(from_file, "field/deepsense_s1.npz"),
+    "WSR": partial(from_file, "field/wsr_los_a.npz"),
+    "ESP32": partial(from_file, "field/esp32_grid.npz"),
+    "Noise": pure_noise,
 }

@@ -42,7 +42,9 @@ def move_to_fake_gpu(holder, seen):
     for name, value in vars(holder).items():
         vars(holder)[name] = tree_map_only(torch.Tensor, on_fake_gpu, value)
         for part in value.values() if isinstance(value, dict) else [value]:
-            ours = isinstance(part, torch.nn.Module) or type(part).__module__.startswith(("ccharts.distances", "ccharts.losses"))
+            ours = isinstance(part, torch.nn.Module) or type(part).__module__.startswith(
+                ("ccharts.distances", "ccharts.losses")
+            )
             if ours and id(part) not in seen:
                 move_to_fake_gpu(part, seen)
 
