@@ -1,5 +1,7 @@
 """Classical localisation: each sample by its own angles and delays, with no chart and no track."""
 
+from itertools import product
+
 import numpy as np
 
 from ccharts.core.errors import UserError
@@ -29,7 +31,8 @@ def locate_classically(dataset: CsiDataset) -> np.ndarray:
         raise UserError("Classical localisation needs the receivers' positions; give data.receivers=FILE.")
     links = measure_links(dataset)
     oriented = np.isfinite(dataset.receivers.azimuth) & links.calibrated
-    links = links._replace(sine=np.where(oriented, links.sine, np.nan))
+    # Elevations are of no use without the transmitters' height.
+    links = links._replace(sine=np.where(oriented, links.sine, np.nan), rise=np.full_like(links.rise, np.nan))
     installation = Installation(dataset.receivers, links)
     evidence = path_evidence(installation, links)
     if not evidence:
@@ -52,12 +55,10 @@ def _best(evidence: list[Evidence], setup: np.ndarray, grid: Grid, samples: int)
     """[sample, 2]: the best cell, then a pattern search from there in ever finer steps."""
     points = grid.cells[grid_scores(evidence, setup, grid, samples).argmax(1)]
     for step in grid.side * 0.6 ** np.arange(8):
-        losses = [
-            sum(
-                np.bincount(term.sample, term.judge(term.errors(points + offset, setup))[0], samples)
-                for term in evidence
+        losses = np.zeros((len(SQUARE), samples))
+        for (index, offset), term in product(enumerate(step * SQUARE), evidence):
+            losses[index] += np.bincount(
+                term.sample, term.judge(term.errors(points + offset, setup))[0], samples
             )
-            for offset in step * SQUARE
-        ]
         points = points + step * SQUARE[np.argmin(losses, axis=0)]
     return points

@@ -16,7 +16,7 @@ def findings(fit: Fit, links: Links) -> list[str]:
     """Which evidence `fit` rests on, and where its set-up is not the stated one."""
     errors = {type(term): term.typical_error(fit.points, fit.setup) for term in fit.evidence}
     used = [f"{term.name} (typically {errors[type(term)]:.2g} {term.unit} off)" for term in fit.evidence]
-    notes = [f"Metres come from the receivers' {' and '.join(used)}."]
+    notes = [f"Metres come from the receivers' {', '.join(used)}."]
     if Angles in errors:
         notes += _azimuths(fit, links)
     if np.isfinite(links.delay).any():

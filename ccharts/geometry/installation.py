@@ -8,8 +8,9 @@ import numpy as np
 from ccharts.data.receivers import Receivers
 from ccharts.geometry.links import Links
 
-OWN = ("x", "y", "azimuth", "sine_shift", "delay", "gain")
-"""Unknowns of each receiver: metres, metres, radians, a sine, metres, dB."""
+OWN = ("x", "y", "lift", "azimuth", "sine_shift", "tilt", "delay", "gain")
+"""Unknowns of each receiver: its place and what its stated height lacks in metres, radians, two sines that
+are added to its directions, metres, dB."""
 
 SHARED = ("height", "spacing", "common_delay", "exponent")
 """The transmitters' height in metres, the antennas' spacing in half wavelengths, a delay in metres that all
@@ -56,6 +57,8 @@ class Installation:
         for name, value, slack in (
             ("x", self.places[:, 0], 10 * length),
             ("y", self.places[:, 1], 10 * length),
+            ("lift", 0.0, np.where(known, 0.002, 0.1) * length),
+            ("tilt", 0.0, 0.002),
             ("azimuth", np.nan_to_num(self.azimuth), np.where(np.isnan(self.azimuth), UNSTATED, 0.01)),
             ("sine_shift", 0.0, 1.0 if links.calibrated else UNSTATED),
             ("delay", 0.0, 0.02 * resolution),
@@ -79,6 +82,8 @@ class Installation:
                 self.free[self.index(name)] = self.unstated[self.index(name)]
         if np.isnan(links.sine).all():
             self.free[self.index("azimuth")] = self.free[self.index("sine_shift")] = False
+        if np.isnan(links.rise).all():
+            self.free[self.index("lift")] = self.free[self.index("tilt")] = False
         if np.isnan(links.delay).all():
             self.free[self.index("delay")] = False
 
@@ -106,7 +111,7 @@ class Installation:
 
     def drop(self, setup: np.ndarray) -> np.ndarray:
         """[array], metres by which each receiver is above the transmitters."""
-        return self.heights - self.get(setup, "height")
+        return self.heights + self.get(setup, "lift") - self.get(setup, "height")
 
     def reversed(self, setup: np.ndarray) -> np.ndarray:
         """[array] mask. Antennas in reverse order read like an array that is turned by half a circle."""

@@ -37,6 +37,7 @@ class Links(NamedTuple):
         power: dB, over the receiver's unknown gain.
         sine: the first path's phase step from column to column over π. At half a wavelength's spacing that
             is the cosine between the path and the array's left.
+        rise: the same from row to row, which is the sine of the elevation.
         delay: metres travelled by the first path, plus all clock errors, modulo `delay_period`.
         purity: 0 to 1, how much of the first path is one plane wave.
         delay_period: metres, the speed of light over the subcarrier spacing.
@@ -47,6 +48,7 @@ class Links(NamedTuple):
 
     power: np.ndarray
     sine: np.ndarray
+    rise: np.ndarray
     delay: np.ndarray
     purity: np.ndarray
     delay_period: float
@@ -63,13 +65,15 @@ def measure_links(dataset: CsiDataset) -> Links:
     wideband = has_phase and shape.subcarriers >= MIN_SUBCARRIERS
     order = -1 if wideband and _descends(dataset) else 1
     blocks = [_measure(_links_of(block)[..., ::order], layout, wideband) for block in dataset.blocks()]
-    power, taps, sine, purity, row_sine, row_purity = np.concatenate(blocks, axis=1)
-    if shape.rows == 1 and _spread(row_sine) > _spread(sine):
+    power, taps, sine, purity, rise, row_purity = np.concatenate(blocks, axis=1)
+    if shape.rows == 1 and _spread(rise) > _spread(sine):
         # The file does not say which axis is level. Transmitters on the ground spread along that one.
-        sine, purity = row_sine, row_purity
+        sine, rise, purity = rise, sine, row_purity
     resolution = LIGHT_SPEED / dataset.bandwidth_hz if dataset.bandwidth_hz else np.nan
     period = resolution * shape.subcarriers
-    return Links(power, sine, taps * resolution, purity, period, resolution, layout.offsets is None, wideband)
+    return Links(
+        power, sine, rise, taps * resolution, purity, period, resolution, layout.offsets is None, wideband
+    )
 
 
 def _links_of(block: Tensor) -> np.ndarray:

@@ -38,15 +38,15 @@ def straightened(scene: Scene, rough: np.ndarray) -> np.ndarray | None:
     warp = Warp(scene.basis[probes], radius(rough))
     start = warp.nearest(rough[probes])
 
-    # Angles find each array by itself; delays come in once all are near their places.
+    # Angles find each array by itself; the rest comes in once all are near their places.
     angles = [term for term in probed if isinstance(term, Angles)]
     fit = Fit(warp, start, installation, installation.stated, [term.widened(0.4) for term in angles])
     around = rough.mean(0) + 2 * warp.size * AROUND
     for receiver, places in enumerate(starts - installation.origin):
         fit = replace(fit, setup=resected(fit, receiver, [*places, *around], 2.5))
-    delays = [term for term in probed if term not in angles]
-    fresh = first_setup(installation, delays, fit.points, trusting=False, setup=fit.setup)
-    fit = replace(fit, evidence=fit.evidence + delays)
+    others = [term for term in probed if term not in angles]
+    fresh = first_setup(installation, others, fit.points, trusting=False, setup=fit.setup)
+    fit = replace(fit, evidence=fit.evidence + others)
     fit = polished(min((replace(fit, setup=setup).improved(8) for setup in (fit.setup, fresh)), key=Fit.cost))
     # An array that went astray is found more easily now that the others have straightened the chart.
     for receiver in np.argsort(fit.receiver_gains())[: count // 2]:

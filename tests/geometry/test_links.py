@@ -25,6 +25,9 @@ def test_links_give_the_direction_and_the_distance(layout):
     links, (sine, distance) = measure_links(CsiDataset(data)), truth(data)
     assert np.abs(links.sine - sine).mean() < 0.015
     assert np.abs(links.delay - distance).mean() < 0.15
+    assert (
+        np.isnan(links.rise).all() if layout == "linear" else np.abs(links.rise + 2 / distance).mean() < 0.015
+    )
     assert np.std(links.power + 20 * np.log10(distance)) < 0.2
 
 
@@ -49,14 +52,14 @@ def test_unobserved_links_and_magnitudes_give_no_paths():
 
 
 def test_every_jacobian_matches_finite_differences():
-    data, rng = arrays(samples=40), np.random.default_rng(0)
+    data, rng = arrays(rows=2, samples=40), np.random.default_rng(0)
     links = measure_links(CsiDataset(data))
     installation = Installation(data.receivers, links)
     points = data.positions[:, :2] - installation.origin
     setup = installation.stated + 0.05 * rng.normal(size=len(installation.stated))
     move, change = 1e-7 * rng.normal(size=points.shape), 1e-7 * rng.normal(size=setup.shape)
     terms = [*path_evidence(installation, links), Power(installation, links)]
-    assert len(terms) == 4
+    assert len(terms) == 5
     for term in terms:
         expected = term.errors(points + move, setup + change) - term.errors(points, setup)
         assert term.jacobian(points, setup) @ np.append(move, change) == pytest.approx(expected, abs=1e-11)

@@ -134,3 +134,10 @@ def test_a_dead_receiver_unknown_heights_and_repeated_samples_are_taken():
     data.csi[:, :, 0] = 0
     result = survey(bent_chart(data.positions), data.positions, CsiDataset(data))
     assert np.linalg.norm(result.points - data.positions[:, :2], axis=1).mean() < 0.3
+
+
+def test_elevations_are_used_though_the_heights_differ_and_are_unknown():
+    places = CORNERS + np.outer([0, 2, -1, 1], [0, 0, 1])
+    data = replace(stating(arrays(places, rows=2), positions=places * [1, 1, np.nan]), bandwidth_hz=None)
+    result, error = surveyed(data)
+    assert error < 0.12 and "elevations" in result.notes[0]

@@ -201,6 +201,7 @@ class Evidence(ABC):
             for name, value in {
                 "x": -slope.x,
                 "y": -slope.y,
+                "lift": slope.drop,
                 "height": -slope.drop,
                 **slope.unknowns,
             }.items():
