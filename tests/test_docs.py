@@ -1,65 +1,112 @@
-"""The manual's commands and snippets work. Each page runs from top to bottom in one folder."""
+"""The manual's commands and snippets work. Each page runs from top to bottom in one folder.
+
+A block's language says what happens to it:
+
+    bash, python   run; of a `bash` block, the lines that call ccharts
+    sh             needs a cluster, a download or a long time: its ccharts lines must compose
+    py             the same for Python: it must compile
+    any other      is only shown
+
+A block with `title="NAME"` after its language, or with `# NAME.py` or `# NAME.yaml` as its first line, is written
+to that file instead. The files that a page takes the reader to have come from tests/readers_files.py.
+"""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy.io import savemat
 
-from ccharts.io.writer import write_npz
+from ccharts.config import compose
+from ccharts.config.overrides import quote_paths
+from tests.readers_files import READERS_FILES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GENERATED = ROOT / "docs" / "reference"
+
+SMALL_DEFAULTS = {"samples": 300, "users": 300, "max_epochs": 1, "embedding_steps": 20}
+"""They replace the defaults in conf/. What a page types itself still wins."""
+
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
 def commands(block):
     """The arguments of each line that calls `ccharts`, directly or through scripts/train.sh."""
-    for line in block.replace("scripts/train.sh", "ccharts train").splitlines():
+    for line in block.replace("\\\n", " ").replace("scripts/train.sh", "ccharts train").splitlines():
         words = shlex.split(line, comments=True)
         if "ccharts" in words:
             yield words[words.index("ccharts") + 1 :]
 
 
 @pytest.fixture
-def users_files(cli, small_cell, monkeypatch, tmp_path):
-    """What the pages take the reader to have."""
-    savemat("campaign.mat", {"H": small_cell.csi[:, 0, 0, :, 0].T, "location": small_cell.positions.T})
-    write_npz(small_cell, Path("my_csi.npz"))
-    Path("anchors.csv").write_text("index,x,y\n70,0,0\n90,10,0\n110,0,10\n")
-    np.save("D.npy", np.linalg.norm(small_cell.positions[:, None] - small_cell.positions, axis=2))
+def small_defaults(monkeypatch, tmp_path_factory):
+    folder = shutil.copytree(compose.CONF_DIR, tmp_path_factory.mktemp("small") / "conf")
+    for path in folder.rglob("*.yaml"):
+        text = path.read_text(encoding="utf-8")
+        for key, value in SMALL_DEFAULTS.items():
+            text = re.sub(rf"^{key}: [1-9]\d*", f"{key}: {value}", text, flags=re.MULTILINE)
+        path.write_text(text, encoding="utf-8")
+    monkeypatch.setattr(compose, "CONF_DIR", folder)
+    forget_compositions()
+    yield
+    forget_compositions()
+
+
+def forget_compositions():
+    compose._compose.cache_clear()
+    compose._option_settings.cache_clear()
+
+
+def check_keys(cli, command, *arguments):
+    first_job = [word if "[" in word else word.partition(",")[0] for word in arguments if word != "-m"]
+    if command == "train":
+        cli(command, *first_job, "--cfg", "job")
+    else:
+        compose.compose(command, quote_paths(first_job))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+def test_page_runs(page, cli, small_defaults, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_page_runs(page, cli, users_files):
-    pytest.importorskip("onnxruntime")
-    namespace = {}
-    for language, block in blocks(page):
-        if named := re.match(r"# (\S+\.(?:py|yaml))\n", block):
-            Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
-            Path(named[1]).write_text(block, encoding="utf-8")
+    namespace = {"__name__": "page"}
+    for language, title, block in blocks(page):
+        if "onnx" in block and language in ("bash", "python"):
+            pytest.importorskip("onnxruntime")
+        for name, write in READERS_FILES.items():
+            if language in ("bash", "python") and name in block and not Path(name).exists():
+                write(Path(name))
+        if named := title or "".join(re.findall(r"\A# (\S+\.(?:py|yaml))\n", block)):
+            Path(named).parent.mkdir(parents=True, exist_ok=True)
+            Path(named).write_text(block, encoding="utf-8")
         elif language == "python":
             exec(compile(block, page.name, "exec"), namespace)
+        elif language == "py":
+            compile(block, page.name, "exec")
         elif language == "bash":
             for arguments in commands(block):
-                trains = arguments[0] == "train" and "resume=true" not in arguments
-                cli(*arguments, *["trainer.max_epochs=1"] * trains)
+                cli(*arguments)
         elif language == "sh":
             for arguments in commands(block):
-                cli(*(word.partition(",")[0] for word in arguments if word != "-m"), "--cfg", "job")
+                check_keys(cli, *arguments)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        linked = page.parent / target if target else page
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        linked = (page.parent / target).resolve() if target else page
         assert linked.exists(), target
-        if anchor:
+        # The reference gets its headings when the site is built, which checks links to them.
+        if anchor and not linked.is_relative_to(GENERATED):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
