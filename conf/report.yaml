@@ -1,1 +1,1 @@
-sweep_dir: ???
+sweep_dir: ???  # the folder of a sweep, or any folder of runs

@@ -5,15 +5,15 @@ files: auto # several are recordings (one after another) or receivers (joined on
 axes: null # from: sample, snapshot, array, antenna (or row, column), subcarrier (or tap), reim
 
 # Names in the file, where they are not the usual ones
-csi_key: null
+csi_key: null # such as H; `ccharts inspect` lists the names in a file
 positions_key: null # or one for each coordinate: [east,north]
-time_key: null
-track_key: null
+time_key: null # of the timestamps
+track_key: null # of the number or name of each sample's transmitter or walk
 
 # A second file, also a CSV; false does without
-positions: null
-time: null
-track: null
+positions: null # true positions, used only to score the chart
+time: null # timestamps; give them whenever the transmitters moved
+track: null # which transmitter or walk each sample belongs to
 positions_unit: null # m, cm, mm, km, ft, or deg (latitude, longitude); by default as the column is named, else m
 time_unit: null # s, ms, us, ns, days; by default the unit in the column's name, else s
 
@@ -46,7 +46,7 @@ chip: null # of a Nexmon capture whose packets do not tell: 4339, 43455c0, 4358,
 
 # DICHASUS calibration; by default reftx-offsets-NAME.json and spec.json beside the file
 offsets: null # one for each file, or one for all
-spec: null
+spec: null # which antennas form which array, and where the arrays stand
 
 snr_db: null # adds noise: mean power of the whole data set over noise power
 snapshots: 10 # noisy copies of each channel, if snr_db is set

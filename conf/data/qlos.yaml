@@ -1,12 +1,12 @@
 # The paper's Q-LoS channels, simulated with QuaDRiGa by its authors, who ask that the paper be cited.
 # Taken from the folder CCHARTS_DATA or from ~/.cache/ccharts, else downloaded (1 MB).
 _target_: ccharts.io.quadriga.load_quadriga
-file: BERLIN_UMA_LOS.mat
-sha256: fdc38cbb7084ac2ab85620ca7e2675a2a9992779b1d8301e1070782a069642a9
-url: https://raw.githubusercontent.com/IIP-Group/ChannelCharting/0b1823cbb876e51aae2c4b25b1826bbecdfce58f/channels
+file: BERLIN_UMA_LOS.mat # its name in those folders and at the address
+sha256: fdc38cbb7084ac2ab85620ca7e2675a2a9992779b1d8301e1070782a069642a9 # the file is checked against it
+url: https://raw.githubusercontent.com/IIP-Group/ChannelCharting/0b1823cbb876e51aae2c4b25b1826bbecdfce58f/channels # the folder that it is downloaded from
 
 snr_db: 0.0 # mean power of the whole data set over noise power; null adds no noise
 snapshots: 10 # noisy copies of each channel
 fresh_noise: false # draw new noise in every epoch
-drop_invalid: false
-anchors: null
+drop_invalid: false # leave out samples that no array hears, rather than stop
+anchors: null # a table of index, x, y: a few samples with known positions, which give metres

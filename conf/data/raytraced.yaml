@@ -33,4 +33,4 @@ snr_db: 30.0 # mean power of the whole data set over noise power; the few neares
 snapshots: 1 # noisy copies of each channel
 fresh_noise: false # draw new noise in every epoch
 drop_invalid: true # leaves out the samples that no array hears
-anchors: null
+anchors: null # a table of index, x, y: a few samples with known positions, which give metres

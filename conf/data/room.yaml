@@ -26,5 +26,5 @@ known_receivers: true # false withholds where the arrays stand, so the chart is 
 snr_db: 20.0 # mean power of the whole data set over noise power; null adds no noise
 snapshots: 1 # noisy copies of each channel
 fresh_noise: false # draw new noise in every epoch
-drop_invalid: false
-anchors: null
+drop_invalid: false # leave out samples that no array hears, rather than stop
+anchors: null # a table of index, x, y: a few samples with known positions, which give metres

@@ -1,5 +1,5 @@
 # Chosen from the data; Euclidean for features that you choose yourself.
-# A key that you set refines the choice; null leaves it to the rule.
+# A key that you set refines the choice; null leaves it to auto.
 fuse_time: null
 neighbours: null
 landmarks: null

@@ -1,4 +1,4 @@
-# Chosen from the data. A key that you set refines the choice; null leaves it to the rule.
+# Chosen from the data. A key that you set refines the choice; null leaves it to auto.
 # If the chosen features lack the key, it selects the features that have it.
 averaging: null
 oversampling: null

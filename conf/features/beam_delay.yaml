@@ -1,3 +1,4 @@
+# Magnitudes over beams and delay taps: a fingerprint of the multipath, for wideband CSI.
 _target_: ccharts.features.BeamDelay
 power_exponent: 0.25  # 0 discards each array's received power, 1 keeps it in full
 beams: true  # false keeps the antennas apart, for those that are no regular array

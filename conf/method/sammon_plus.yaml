@@ -1,3 +1,4 @@
+# Sammon's mapping with short steps along the tracks (SM+). Needs time or track.
 defaults:
   - sammon
   - _self_

@@ -1,3 +1,4 @@
+# Several GPUs, one process each. This has not run on a GPU yet.
 defaults:
   - gpu
   - _self_
