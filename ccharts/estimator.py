@@ -31,19 +31,27 @@ class ChannelChart:
     [sample, array, antenna, subcarrier]; `axes` names the axes of any other layout. Results are NumPy arrays.
     It works as a scikit-learn transformer, in `clone`, `Pipeline` and searches.
 
-        model = ChannelChart(holdout=0.2).fit(csi, positions=positions)
-        model.chart, model.metrics["holdout_continuity"], model.transform(new_csi)
+    Example:
+        >>> from ccharts.channels import simulate_room
+        >>> data = simulate_room(samples=200)
+        >>> model = ChannelChart("pca", "beam_delay").fit(data)
+        >>> model.chart.shape, model.transform(data.select(slice(5))).shape
+        ((200, 2), (5, 2))
 
     Args:
-        method, features, dissimilarity, experiment, trainer: options as on the command line. The first three
-            may also be all the settings of an option, as in `config["method"]`.
+        method: an option as on the command line, such as "sammon", or all the settings of one, as in
+            `config["method"]`. Leave it out to let `auto` choose.
+        features: the same for the features.
+        dissimilarity: the same for the dissimilarity.
+        experiment: a preset, such as "paper".
+        trainer: the hardware: "cpu" (the default), "gpu", "ddp" or "ddp_cpu".
         seed: the same seed gives the same chart.
         settings: further keys of those groups, such as {"features.sigma": 4, "method/architecture": "wide"}.
         drop_invalid: give samples with no usable CSI a NaN row instead of refusing them.
         progress: show a progress bar.
-        holdout: the share of the samples to keep out of training and score apart.
+        holdout: the share of the samples to keep out of training and score apart; 0.2 is usual.
         k: the neighbourhood size of the metrics; 5 % of the samples with a position by default.
-        memory: how many samples the model keeps for `partial_fit`.
+        memory: how many samples the model keeps for `partial_fit`; 0 keeps none.
 
     Attributes:
         config: the settings; after `fit`, with what `auto` chose.
@@ -92,7 +100,12 @@ class ChannelChart:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """What `ccharts train` writes to metrics.json, computed when first asked for."""
+        """What `ccharts train` writes to metrics.json, computed when first asked for.
+
+        Example:
+            >>> model.metrics["reliability"] > 0.5
+            True
+        """
         with share_cores():
             return self._fitted_here().metrics
 
@@ -102,7 +115,11 @@ class ChannelChart:
         return self._fitted_here().plan.rows.held_out
 
     def plot(self) -> Figure:
-        """The figure of chart.png: the chart, beside the true positions if there are any."""
+        """The figure of chart.png: the chart, beside the true positions if there are any.
+
+        Example:
+            >>> model.plot().savefig("chart.png")
+        """
         with share_cores():
             return self._fitted_here().figure()
 
@@ -123,14 +140,22 @@ class ChannelChart:
         """Learn the chart.
 
         Args:
+            csi: a `CsiData`, or a complex array or tensor with the samples along its first axis.
             y: ignored, as in scikit-learn's unsupervised estimators.
-            time: [sample], seconds.
+            axes: the names of the array's axes, if it has another layout.
+            time: [sample], seconds. Give it whenever the transmitters moved.
             track: [sample], integers; −1 for a sample on no track.
             anchors: row numbers [anchor] and their positions [anchor, 2 or 3]. They put the chart, and all
                 that is placed on it, in metres.
             distances: [sample, sample], your own dissimilarities, in place of the `dissimilarity` option.
             positions: [sample, 2 or 3], metres, NaN where unknown. For `metrics` and `plot` alone.
-            receivers, bandwidth_hz: as in `from_array`.
+            receivers: [array, 2 to 4]: x, y, z in metres and the azimuth in radians; or a table or file of
+                them. They put the chart in metres.
+            bandwidth_hz: the number of subcarriers times their spacing, which turns delays into distances.
+
+        Example:
+            >>> ChannelChart("pca", "beam_delay").fit(csi, time=time, track=track).chart.shape
+            (200, 2)
         """
         config = _checked_settings(self.get_params())
         known = {"time": time, "track": track, "positions": positions}
@@ -151,7 +176,10 @@ class ChannelChart:
         The chart keeps its frame, and keeps old ground through the model's memory of samples. `chart` then
         holds the new samples. It needs a network method; `known` are `axes`, `time` and so on, as in `fit`.
 
-            model = ChannelChart.load("outputs/monday").partial_fit(tuesday_csi, time=tuesday_time)
+        Example:
+            >>> network = ChannelChart("layout", "beam_delay", settings={"method.max_epochs": 1})
+            >>> network.fit(csi[:120]).partial_fit(csi[120:]).chart.shape
+            (80, 2)
         """
         if self._model is None:
             return self.fit(csi, anchors=anchors, **known)
@@ -183,7 +211,12 @@ class ChannelChart:
         )
 
     def fit_transform(self, csi: Array | CsiData, y: object = None, **options: Any) -> np.ndarray:
-        """`fit`, and return the chart [sample, D']."""
+        """`fit`, and return the chart [sample, D'].
+
+        Example:
+            >>> ChannelChart("pca", "beam_delay").fit_transform(csi).shape
+            (200, 2)
+        """
         chart = self.fit(csi, **options).chart
         assert chart is not None
         return chart
@@ -201,29 +234,50 @@ class ChannelChart:
 
         Each sample is placed alone, unless `time` or `track` is given: then the points follow their tracks,
         which is more accurate. `smooth=True` does that for a `CsiData`, by its own time and track.
+
+        Example:
+            >>> model.transform(csi[:50], time=time[:50]).shape
+            (50, 2)
         """
         smooth = time is not None or track is not None if smooth is None else smooth
         data = self._read(csi, axes=axes, time=time, track=track)
         return pipeline.place(self.model, data, bool(self.drop_invalid), smooth)
 
     def inverse_transform(self, chart: Array) -> np.ndarray:
-        """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`."""
+        """The features [sample, feature] at chart points [sample, D']; for `autoencoder` and `pca`.
+
+        Example:
+            >>> features = model.inverse_transform(model.chart)
+        """
         return self.model.inverse(as_numpy(chart, "chart"))
 
     def to_degrees(self, chart: Array) -> np.ndarray:
-        """[sample, latitude and longitude] of chart points, if the anchors or receivers were in degrees."""
+        """[sample, latitude and longitude] of chart points, if the anchors or receivers were in degrees.
+
+        Example:
+            >>> latitude, longitude = model.to_degrees(model.chart).T  # doctest: +SKIP
+        """
         return self.model.to_degrees(as_numpy(chart, "chart"))
 
     def save(self, path: str | Path, *, memory: bool = True) -> None:
         """Write the model to a file that `load`, `ccharts predict` and `ccharts export` open.
 
         `memory=False` leaves out the features and places of training samples, for a model that you share.
+
+        Example:
+            >>> model.save("model.pt", memory=False)
         """
         save_model(self.model if memory else self.model.without_memory(), Path(path).expanduser())
 
     @classmethod
     def load(cls, path: str | Path, *, device: str = "cpu", drop_invalid: bool = False) -> Self:
-        """Open a saved model, or that of a run folder."""
+        """Open a saved model, or that of a run folder.
+
+        Example:
+            >>> model.save("model.pt")
+            >>> ChannelChart.load("model.pt").transform(csi).shape
+            (200, 2)
+        """
         model = load_model(path, device)
         estimator = cls(**model.recipe, drop_invalid=drop_invalid)
         estimator._model = model
@@ -235,7 +289,12 @@ class ChannelChart:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> Self:
-        """Change arguments for the next `fit`. `features__sigma=4` stands for that entry of `settings`."""
+        """Change arguments for the next `fit`. `features__sigma=4` stands for that entry of `settings`.
+
+        Example:
+            >>> ChannelChart("pca").set_params(method__chart_dim=3).settings
+            {'method.chart_dim': 3}
+        """
         new = self.get_params()
         for name in params.keys() - new.keys():
             if "__" not in name:

@@ -46,6 +46,11 @@ class CsiData:
         notes: what reading and cleaning did to the input, one sentence each.
         reading: the `data` options, as plain values, with which a new file comes out as this one did.
         origin: where x and y are 0, if positions, receivers or anchors came as latitude and longitude.
+
+    Example:
+        >>> data = CsiData(np.ones((100, 1, 4, 8, 32), np.complex64), time=np.arange(100) / 5)
+        >>> len(data.select(data.time < 2)), data.shape.arrays
+        (10, 4)
     """
 
     csi: np.ndarray

@@ -21,6 +21,11 @@ class CsiDataModule(LightningDataModule):
         rows: [sample] indices of the rows to use; all by default.
         fresh_noise: if given, a network trains on these clean rows with new noise in every epoch.
         anchors: a few known positions, for a method that can train on them.
+
+    Example:
+        >>> from ccharts.channels import simulate_room
+        >>> len(CsiDataModule(simulate_room(samples=100), rows=np.arange(80)).dataset)
+        80
     """
 
     def __init__(

@@ -42,6 +42,10 @@ def read_csi(path: Paths, *, like: CsiShape | None = None, **options: Any) -> Cs
         options: the fields of `ReadOptions`, such as `axes`, `positions` and `every`.
 
     Example:
+        >>> import numpy as np
+        >>> np.savez("walk.npz", csi=np.ones((100, 8), complex))
+        >>> len(read_csi("walk.npz", every=2))
+        50
         >>> data = read_csi("walk.pcap", positions="gps.csv", receivers="receivers.csv")  # doctest: +SKIP
     """
     checked = check_options(options)

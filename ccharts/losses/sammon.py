@@ -31,6 +31,11 @@ def sammon_stress(chart: Tensor | np.ndarray, distances: Tensor | np.ndarray) ->
     Args:
         chart: points [N, D].
         distances: the distances that they should have, [N, N], in the same unit.
+
+    Example:
+        >>> chart = torch.tensor([[0.0, 0.0], [1.0, 0.0]], dtype=torch.float64)
+        >>> float(sammon_stress(chart, torch.tensor([[0.0, 2.0], [2.0, 0.0]])))  # (2 − 1)² / 2
+        0.5
     """
     if torch.compiler.is_compiling():
         # torch.compile cannot trace the kernels. As a decorator, this would cost every user its slow import.

@@ -17,7 +17,12 @@ def fit_affine(source: ArrayOrTensor, target: ArrayOrTensor) -> tuple[np.ndarray
 
 
 def mae_affine(positions: ArrayOrTensor, chart: ArrayOrTensor) -> float:
-    """Mean distance from `positions` [N, P] to the affinely fitted chart [N, D], in the positions' unit."""
+    """Mean distance from `positions` [N, P] to the affinely fitted chart [N, D], in the positions' unit.
+
+    Example:
+        >>> round(mae_affine([[0, 0], [1, 0], [0, 1], [1, 1]], [[0, 0], [2, 0], [1, 1], [3, 1]]), 6)  # sheared
+        0.0
+    """
     positions, chart = paired_points(positions, chart)
     positions, chart = _centred(positions)[0], _centred(chart)[0]
     matrix, offset = fit_affine(chart, positions)

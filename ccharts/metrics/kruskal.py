@@ -34,6 +34,10 @@ def kruskal_stress(
     """0 if the chart [N, ...] is `positions` [N, P] moved, turned, mirrored or scaled; 1 if it is collapsed.
 
     Past `exact_limit` samples the result is an estimate, with a warning; `None` is always exact.
+
+    Example:
+        >>> round(kruskal_stress([[0, 0], [1, 0], [0, 1]], [[0, 0], [0, 5], [5, 0]]), 6)
+        0.0
     """
     estimate = kruskal_estimate(positions, chart, exact_limit=exact_limit)
     if estimate.sampled:

@@ -72,6 +72,11 @@ def trustworthiness(
     """Are neighbours in the chart [N, ...] true neighbours in `positions` [N, P]? 1 is best, 0.5 is chance.
 
     Past `exact_limit` samples the result is an estimate, with a warning; `None` is always exact.
+
+    Example:
+        >>> positions = np.random.default_rng(0).random((100, 2))
+        >>> trustworthiness(positions, 3 * positions[:, ::-1])  # mirrored and scaled
+        1.0
     """
     scores = neighbourhood_scores(positions, chart, k, exact_limit=exact_limit)
     _warn_if_sampled("Trustworthiness", scores, scores.trustworthiness_error)
@@ -88,6 +93,11 @@ def continuity(
     """Do true neighbours in `positions` [N, P] stay neighbours in the chart [N, ...]? 1 is best.
 
     Past `exact_limit` samples the result is an estimate, with a warning; `None` is always exact.
+
+    Example:
+        >>> positions = np.random.default_rng(0).random((100, 2))
+        >>> continuity(positions, positions[:, :1], k=5) < 1  # squashed onto a line
+        True
     """
     scores = neighbourhood_scores(positions, chart, k, exact_limit=exact_limit)
     _warn_if_sampled("Continuity", scores, scores.continuity_error)
@@ -111,6 +121,11 @@ def neighbourhood_scores(
         chart: any real or complex representation [N, ...].
         k: neighbourhood size, under N/2; 5 % of N by default.
         exact_limit: past this many samples, average over `queries` points drawn with `seed`. None: never.
+
+    Example:
+        >>> positions = np.random.default_rng(0).random((100, 2))
+        >>> scores = neighbourhood_scores(positions, positions[:, :1])
+        >>> worst_row = scores.query_rows[scores.pointwise_trustworthiness.argmin()]
     """
     spaces = _spaces(reference, chart, precomputed)
     samples = spaces[0].samples

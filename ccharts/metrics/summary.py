@@ -45,6 +45,12 @@ def chart_metrics(
     Rows with NaN or Inf in either are left out: `samples` counts the others, and `left_out` appears if there
     were any. Past `exact_limit` samples, `sampled`, `queries` and the standard errors appear too.
     With `in_metres`, the chart is taken to be in the frame of the positions, and `position_errors` come first.
+
+    Example:
+        >>> positions = np.random.default_rng(0).random((100, 2))
+        >>> metrics = chart_metrics(positions, positions + [3, 4], in_metres=True)
+        >>> round(metrics["mae"], 6), metrics["continuity"]
+        (5.0, 1.0)
     """
     positions, chart = as_points("positions", positions), as_points("chart", chart)
     check_same_length("positions", positions, "chart", chart)
