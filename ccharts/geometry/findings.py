@@ -21,7 +21,7 @@ def findings(fit: Fit, links: Links) -> list[str]:
         notes += _azimuths(fit, links)
     if np.isfinite(links.delay).any():
         notes += _clocks(fit, links, errors)
-    elif np.isnan(links.resolution) and links.wideband:
+    elif np.isnan(links.resolution) and links.reading.wideband:
         notes.append("Delays were not used, since the bandwidth is unknown; give data.bandwidth_hz.")
     if Power in errors:
         exponent = fit.installation.get(fit.setup, "exponent")[0]

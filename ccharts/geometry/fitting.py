@@ -50,6 +50,11 @@ class Fit:
     def points(self) -> np.ndarray:
         return self.shape.points(self.coefficients)
 
+    @property
+    def positions(self) -> np.ndarray:
+        """`points` in the receivers' own coordinates."""
+        return self.installation.origin + self.points
+
     def gains(self) -> list[float]:
         """For each kind of evidence, the nats per sample that the layout explains."""
         points = self.points
@@ -87,7 +92,8 @@ class Fit:
                 term.learn(error)
         weights = np.concatenate([term.weights(e) for term, e in zip(self.evidence, errors, strict=True)])
         weights *= INDEPENDENT_SAMPLES / len(points)
-        jacobian = sparse.vstack([term.jacobian(points, self.setup) for term in self.evidence], format="csr")
+        parts = [term.jacobian(points, self.setup, self.installation.free) for term in self.evidence]
+        jacobian = sparse.vstack(parts, format="csr")
         free = np.flatnonzero(self.installation.free)
         jacobian = jacobian[:, np.concatenate([np.arange(points.size), points.size + free])]
         weighted = jacobian.copy()

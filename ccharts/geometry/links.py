@@ -30,6 +30,28 @@ NOISE_MARGIN = 5.0
 TINY = 1e-30
 
 
+class Reading(NamedTuple):
+    """How links are read. It holds plain values alone, so that a model can store it.
+
+    Attributes:
+        rows: of each array; 0 if the antennas form no regular array.
+        offsets: [array][antenna], radians: the estimated phase errors of uncalibrated arrays, else None.
+        wideband: whether there are phases on enough subcarriers for delays, given the bandwidth.
+        order: −1 if the subcarriers descend, else 1.
+        resolution: metres, the speed of light over the bandwidth.
+        transposed: whether the stored rows are upright and the columns level.
+        usual: the means, then the deviations, by which the traits are standardised.
+    """
+
+    rows: int
+    offsets: list[list[float]] | None
+    wideband: bool
+    order: int
+    resolution: float
+    transposed: bool = False
+    usual: list[list[float]] | None = None
+
+
 class Links(NamedTuple):
     """Each array is float64 [sample, array], NaN where the link does not give it.
 
@@ -39,40 +61,64 @@ class Links(NamedTuple):
             is the cosine between the path and the array's left.
         rise: the same from row to row, which is the sine of the elevation.
         delay: metres travelled by the first path, plus all clock errors, modulo `delay_period`.
-        purity: 0 to 1, how much of the first path is one plane wave.
+        traits: [sample, array, 3], which tell direct paths from others: 1, the standardised power, and the
+            standardised purity, which is how much of the first path is one plane wave.
         delay_period: metres, the speed of light over the subcarrier spacing.
-        resolution: metres, the speed of light over the bandwidth.
-        calibrated: False if the antennas' phase offsets were estimated, which leaves `sine` shifted.
-        wideband: whether there are phases on enough subcarriers for delays, given the bandwidth.
     """
 
     power: np.ndarray
     sine: np.ndarray
     rise: np.ndarray
     delay: np.ndarray
-    purity: np.ndarray
+    traits: np.ndarray
     delay_period: float
-    resolution: float
-    calibrated: bool
-    wideband: bool
+    reading: Reading
+
+    @property
+    def resolution(self) -> float:
+        return self.reading.resolution
+
+    @property
+    def calibrated(self) -> bool:
+        """False if the antennas' phase offsets were estimated, which leaves `sine` shifted."""
+        return self.reading.offsets is None
 
 
-def measure_links(dataset: CsiDataset) -> Links:
-    """Read every link of `dataset`. Delays need `bandwidth_hz`, and directions a regular array."""
+def measure_links(dataset: CsiDataset, reading: Reading | None = None) -> Links:
+    """Read every link of `dataset`. Delays need `bandwidth_hz`, and directions a regular array.
+
+    Args:
+        reading: that of earlier links from the same receivers; by default it is worked out from `dataset`.
+    """
+    known = reading is not None
+    reading = reading or _first_reading(dataset)
+    blocks = [_measure(_links_of(block)[..., :: reading.order], reading) for block in dataset.blocks()]
+    power, taps, sine, purity, rise, row_purity = np.concatenate(blocks, axis=1)
+    # The file may not say which axis is level. Transmitters on the ground spread along that one.
+    if reading.transposed if known else dataset.shape.rows == 1 and _spread(rise) > _spread(sine):
+        sine, rise, purity, reading = rise, sine, row_purity, reading._replace(transposed=True)
+    signs = np.stack([power, -np.log(1.001 - np.minimum(purity, 1))], axis=-1)
+    if not known:
+        usual = np.ma.masked_invalid(signs.reshape(-1, 2))
+        reading = reading._replace(usual=[usual.mean(0).filled(0).tolist(), usual.std(0).filled(0).tolist()])
+    mean, deviation = np.array(reading.usual)
+    standard = np.nan_to_num((signs - mean) / (deviation + 1e-9)).clip(-2.5, 2.5)
+    traits = np.concatenate([np.ones((*power.shape, 1)), standard], axis=-1)
+    period = reading.resolution * dataset.shape.subcarriers
+    return Links(power, sine, rise, taps * reading.resolution, traits, period, reading)
+
+
+def _first_reading(dataset: CsiDataset) -> Reading:
     shape = dataset.shape
     has_phase = any(bool(block[..., 1].any()) for block in dataset.blocks(dataset.spread(PROBES)))
     layout = find_layout(dataset) if has_phase and shape.antennas > 1 else ArrayLayout(1, shape.antennas, 0.0)
     wideband = has_phase and shape.subcarriers >= MIN_SUBCARRIERS
-    order = -1 if wideband and _descends(dataset) else 1
-    blocks = [_measure(_links_of(block)[..., ::order], layout, wideband) for block in dataset.blocks()]
-    power, taps, sine, purity, rise, row_purity = np.concatenate(blocks, axis=1)
-    if shape.rows == 1 and _spread(rise) > _spread(sine):
-        # The file does not say which axis is level. Transmitters on the ground spread along that one.
-        sine, rise, purity = rise, sine, row_purity
-    resolution = LIGHT_SPEED / dataset.bandwidth_hz if dataset.bandwidth_hz else np.nan
-    period = resolution * shape.subcarriers
-    return Links(
-        power, sine, rise, taps * resolution, purity, period, resolution, layout.offsets is None, wideband
+    return Reading(
+        rows=layout.rows if layout.regular else 0,
+        offsets=None if layout.offsets is None else layout.offsets.tolist(),
+        wideband=wideband,
+        order=-1 if wideband and _descends(dataset) else 1,
+        resolution=float(LIGHT_SPEED / dataset.bandwidth_hz) if dataset.bandwidth_hz else np.nan,
     )
 
 
@@ -98,7 +144,7 @@ def _descends(dataset: CsiDataset) -> bool:
     return bool(early.sum() > 20 + 3 * (~early).sum())
 
 
-def _measure(csi: np.ndarray, layout: ArrayLayout, wideband: bool) -> np.ndarray:
+def _measure(csi: np.ndarray, reading: Reading) -> np.ndarray:
     """[6, sample, array]: power, delay in taps, then sine and purity along the columns and along the rows."""
     size = np.abs(csi).max((2, 3, 4))
     heard = size > TINY
@@ -108,12 +154,12 @@ def _measure(csi: np.ndarray, layout: ArrayLayout, wideband: bool) -> np.ndarray
     mean_square = (np.abs(csi) ** 2).sum((2, 3, 4)) / observed
     result = np.full((6, *heard.shape), np.nan)
     result[0] = 10 * np.log10(mean_square + TINY) + 20 * np.log10(size)
-    if wideband:
+    if reading.wideband:
         result[1], csi = first_path(csi)
-    if layout.regular:
-        if layout.offsets is not None:
-            csi = csi * np.exp(-1j * layout.offsets.cpu().numpy())[:, None, :, None]
-        panel = csi.reshape(*csi.shape[:3], layout.rows, layout.columns, -1)
+    if reading.rows:
+        if reading.offsets is not None:
+            csi = csi * np.exp(-1j * np.array(reading.offsets))[:, None, :, None]
+        panel = csi.reshape(*csi.shape[:3], reading.rows, -1, csi.shape[-1])
         result[2:4] = plane_wave(np.moveaxis(panel, 4, -1))
         result[4:6] = plane_wave(np.moveaxis(panel, 3, -1))
     return np.where(heard, result, np.nan)

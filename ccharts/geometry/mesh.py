@@ -10,6 +10,9 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from ccharts.data.tracks import Steps
 from ccharts.geometry.fitting import INDEPENDENT_SAMPLES
 
+TRACK_SLACK = 0.15
+"""The change from one step to the next, as a share of a step. From 0.1 to 0.3 did alike on ray-traced walks."""
+
 
 class Springs(NamedTuple):
     """loss = Σ 3 log(1 + ‖`operator` @ points − `rest`‖² / 4): Student's t, so that a false one lets go.
@@ -48,8 +51,20 @@ def neighbour_springs(layout: np.ndarray, neighbours: np.ndarray, slack: float) 
     return Springs(operator, operator @ layout)
 
 
-def track_springs(steps: Steps, samples: int, slack: float) -> Springs:
-    """From one step to the next the way made in a typical step's time changes by about `slack` metres."""
+def tethers(layout: np.ndarray, slack: float) -> Springs:
+    """Each sample stays within about `slack` metres of its place in `layout` [sample, 2]."""
+    return Springs(sparse.eye_array(len(layout), format="csr") / slack, layout / slack)
+
+
+def track_springs(layout: np.ndarray, steps: Steps, size: float) -> Springs:
+    """From one step to the next, the way made changes by a small share of a step in `layout` [sample, 2].
+
+    The `size` of the scene, in metres, keeps the springs finite for transmitters at rest.
+    """
+    strides = np.linalg.norm(layout[steps.end] - layout[steps.start], axis=1)
+    # A mean, since the median is 0 for one who mostly stands; clipped, since a torn chart has jumps.
+    stride = strides.clip(max=np.quantile(strides, 0.9)).mean() if len(strides) else 0.0
+    slack = TRACK_SLACK * max(stride, 1e-4 * size, 1e-9)
     first = np.flatnonzero(steps.end[:-1] == steps.start[1:])
     timed = steps.seconds[steps.seconds > 0]
     # Bursts of packets would otherwise make springs of any stiffness.
@@ -58,7 +73,7 @@ def track_springs(steps: Steps, samples: int, slack: float) -> Springs:
     values = np.stack([1 / before, -1 / before - 1 / after, 1 / after], axis=1)
     values /= slack * np.sqrt((before + after) / 2)[:, None]
     columns = np.stack([steps.start[first], steps.end[first], steps.end[first + 1]], axis=1)
-    return Springs(_operator(columns, values, samples), np.zeros((len(first), 2)))
+    return Springs(_operator(columns, values, len(layout)), np.zeros((len(first), 2)))
 
 
 @dataclass(frozen=True)
@@ -68,21 +83,21 @@ class Mesh:
     The set-up stays as it is: free points could follow any error in it.
     """
 
-    neighbours: Springs
+    chart: Springs
     tracks: Springs
 
     def points(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients
 
     def cost(self, coefficients: np.ndarray) -> float:
-        loss = self.neighbours.loss(coefficients) + self.tracks.loss(coefficients)
+        loss = self.chart.loss(coefficients) + self.tracks.loss(coefficients)
         return loss * INDEPENDENT_SAMPLES / len(coefficients)
 
     def step(
         self, coefficients: np.ndarray, curvature: sparse.csr_array, gradient: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         moved, share = coefficients.size, INDEPENDENT_SAMPLES / len(coefficients)
-        across, across_pull = self.neighbours.linearised(coefficients)
+        across, across_pull = self.chart.linearised(coefficients)
         along, along_pull = self.tracks.linearised(coefficients)
         pull = gradient[:moved] / share + (across_pull + along_pull).ravel()
         least = 1e-6 * across.diagonal().mean() * sparse.eye_array(len(coefficients))

@@ -25,9 +25,6 @@ LOST_COHESION = 0.03
 BLURRED = 1.3
 """Samples that look alike lie this many times farther apart, in rank, in a layout that blurs the chart."""
 
-TRACK_SLACK = 0.15
-"""The change from one step to the next, as a share of a step. From 0.1 to 0.3 did alike on ray-traced walks."""
-
 
 class Placed(NamedTuple):
     """A warp `fit` on the probes, with its `basis` on all samples.
@@ -69,15 +66,12 @@ class Scene:
 
     def freed(self, placed: Placed, evidence: list[Evidence]) -> Fit:
         """Every sample as a free point, between its readings and the springs of the warped chart."""
-        layout, steps = placed.basis @ placed.fit.coefficients, self.steps
+        layout = placed.basis @ placed.fit.coefficients
         learnt = {type(term): term for term in placed.fit.evidence}
         evidence = [term.taught_by(learnt[type(term)]) for term in evidence if type(term) in learnt]
-        strides = np.linalg.norm(layout[steps.end] - layout[steps.start], axis=1)
-        # A mean, since the median is 0 for one who mostly stands; clipped, since a torn chart has jumps.
-        stride = strides.clip(max=np.quantile(strides, 0.9)).mean() if len(strides) else 0.0
         mesh = Mesh(
             neighbour_springs(layout, self.neighbours, placed.slack),
-            track_springs(steps, len(layout), TRACK_SLACK * max(stride, 1e-4 * radius(layout), 1e-9)),
+            track_springs(layout, self.steps, radius(layout)),
         )
         start = Fit(mesh, layout, placed.fit.installation, placed.fit.setup, evidence)
         # Free points fit their own noise, so the errors stay as the warp found them.

@@ -10,6 +10,7 @@ from ccharts.geometry.by_paths import place_by_paths, scene_paths
 from ccharts.geometry.by_power import place_by_power, power_evidence
 from ccharts.geometry.evidence import Evidence
 from ccharts.geometry.findings import findings
+from ccharts.geometry.fitting import Fit
 from ccharts.geometry.frame import open_freedom
 from ccharts.geometry.installation import Installation
 from ccharts.geometry.misplacement import misplaced_receiver
@@ -23,9 +24,9 @@ QUORUM_BY_POWER = 6
 
 
 class Sited(NamedTuple):
-    """`points` [sample, 2] are None if the readings say nothing; `doubt` is why they are not in metres."""
+    """The `fit` of all samples is None if the readings say nothing; `doubt` is why it is not in metres."""
 
-    points: np.ndarray | None
+    fit: Fit | None
     doubt: str | None
     notes: list[str]
 
@@ -36,7 +37,7 @@ def site(scene: Scene, receivers: Receivers) -> Sited:
     if by_paths.doubt is None:
         return by_paths
     by_power = _sited(scene, receivers, power_evidence, place_by_power, QUORUM_BY_POWER)
-    return by_power if by_power.doubt is None or by_paths.points is None else by_paths
+    return by_power if by_power.doubt is None or by_paths.fit is None else by_paths
 
 
 def _sited(
@@ -76,4 +77,4 @@ def _sited(
         doubt = "a mirror image or another placement of the chart fits the readings as well"
     if doubt is None and scene.torn_by(fit.points):
         doubt = "the readings contradict the chart, and would tear apart samples that look alike"
-    return Sited(installation.origin + fit.points, doubt, notes)
+    return Sited(fit, doubt, notes)

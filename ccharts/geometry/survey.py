@@ -8,6 +8,8 @@ import numpy as np
 from ccharts.data.anchors import Anchors
 from ccharts.data.dataset import CsiDataset
 from ccharts.geometry.bending import LEAST_TO_CHECK, Bent, bend, blend
+from ccharts.geometry.fitting import Fit
+from ccharts.geometry.locator import Locator
 from ccharts.geometry.scene import Scene
 from ccharts.geometry.siting import Sited, site
 from ccharts.geometry.unknown_receivers import straightened
@@ -27,12 +29,14 @@ class Survey(NamedTuple):
         notes: which evidence was used, what was estimated and what is suspect, one sentence each.
         figures: `anchor_error`, the mean distance in metres from an anchor to where the others put it, and
             `wrong_anchors`, how many were left out of the fit and of that mean.
+        locator: places later samples by their angles and delays, if those gave `points`.
     """
 
     points: np.ndarray
     in_metres: bool
     notes: tuple[str, ...]
     figures: dict[str, float]
+    locator: Locator | None = None
 
 
 def survey(
@@ -69,37 +73,51 @@ def survey(
     else:
         sited = site(scene, dataset.receivers)
     if anchors is not None:
-        return _reported(*_anchored(chart, scene, sited, anchors, dataset), anchors.rows, dataset)
-    if sited.points is None or sited.doubt is not None:
+        options = _anchored(chart, scene, sited, anchors, dataset)
+        best = max(options, key=lambda option: option.bent.evidence)
+        fit, result = best.fit, _reported(blend([o.bent for o in options]), best.notes, anchors.rows, dataset)
+    elif sited.fit is None or sited.doubt is not None:
         note = f"The chart is not in metres: {sited.doubt}. Add receivers elsewhere, or a few anchors."
         return Survey(chart, False, (note,), {})
-    return Survey(sited.points, True, tuple(sited.notes), {})
+    else:
+        fit, result = sited.fit, Survey(sited.fit.positions, True, tuple(sited.notes), {})
+    if scene is None or fit is None:
+        return result
+    return result._replace(locator=Locator.of(fit, scene.links.reading, result.points))
+
+
+class _Option(NamedTuple):
+    """A layout that is `bent` through the anchors, and the `fit` to the readings that gave it, if one did."""
+
+    bent: Bent
+    notes: list[str]
+    fit: Fit | None = None
 
 
 def _anchored(
     chart: np.ndarray, scene: Scene | None, sited: Sited, anchors: Anchors, dataset: CsiDataset
-) -> tuple[Bent, list[str]]:
-    """The layouts that the readings allow, bent through the anchors and blended; and notes on the best."""
+) -> list[_Option]:
+    """The layouts that the chart and the readings allow."""
     through_anchors = partial(
         bend, rows=anchors.rows, positions=np.asarray(anchors.positions[:, :2], np.float64)
     )
     plain = through_anchors(chart, in_metres=False)
     unused = f"The receivers' stated places were not used: {sited.doubt or 'they disagree with the anchors'}."
     notes = [] if dataset.receivers is None else [unused]
-    options = [(plain, notes)]
-    if sited.points is not None:
+    options = [_Option(plain, notes)]
+    if (fit := sited.fit) is not None:
         reason = sited.doubt or "the receivers' frame is not the anchors'"
         note = f"The receivers shape the chart, but the anchors fix its frame: {reason}."
-        options.append((through_anchors(sited.points, in_metres=False), [note]))
+        options.append(_Option(through_anchors(fit.positions, in_metres=False), [note], fit))
         if sited.doubt is None:
-            options.append((through_anchors(sited.points, in_metres=True), sited.notes))
+            options.append(_Option(through_anchors(fit.positions, in_metres=True), sited.notes, fit))
     elif scene is not None and len(anchors.rows) >= LEAST_TO_CHECK:
         # Only an affine map of the chart goes in, so that the anchors remain a test of what comes out.
         rough = scene.basis[:, :3] @ np.linalg.lstsq(scene.basis[:, :3], plain.points, rcond=None)[0]
-        if (points := straightened(scene, rough)) is not None:
+        if (fit := straightened(scene, rough)) is not None:
             note = "The arrays were located from the chart, and their readings straightened it."
-            options.append((through_anchors(points, in_metres=False), [*notes, note]))
-    return blend([bent for bent, _ in options]), max(options, key=lambda option: option[0].evidence)[1]
+            options.append(_Option(through_anchors(fit.positions, in_metres=False), [*notes, note], fit))
+    return options
 
 
 def _reported(bent: Bent, notes: list[str], rows: np.ndarray, dataset: CsiDataset) -> Survey:

@@ -24,8 +24,8 @@ MOST_ARRAYS = 16
 AROUND = np.exp(2j * np.pi * np.arange(5) / 5).view(float).reshape(-1, 2)
 
 
-def straightened(scene: Scene, rough: np.ndarray) -> np.ndarray | None:
-    """[sample, 2], near the layout `rough` [sample, 2] in metres; None if the readings do not allow it."""
+def straightened(scene: Scene, rough: np.ndarray) -> Fit | None:
+    """All samples, near the layout `rough` [sample, 2] in metres; None if the readings do not allow it."""
     links, probes = scene.links, scene.probes
     count = links.power.shape[1]
     if not 2 <= count <= MOST_ARRAYS or np.isnan(links.sine).all():
@@ -59,5 +59,5 @@ def straightened(scene: Scene, rough: np.ndarray) -> np.ndarray | None:
     placed = without_idle_terms(Placed(polished(fit), scene.basis, SLACK))
     if placed is None:
         return None
-    points = scene.freed(placed, evidence).points
-    return None if scene.torn_by(points) else installation.origin + points
+    fit = scene.freed(placed, evidence)
+    return None if scene.torn_by(fit.points) else fit

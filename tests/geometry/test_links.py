@@ -62,7 +62,8 @@ def test_every_jacobian_matches_finite_differences():
     assert len(terms) == 5
     for term in terms:
         expected = term.errors(points + move, setup + change) - term.errors(points, setup)
-        assert term.jacobian(points, setup) @ np.append(move, change) == pytest.approx(expected, abs=1e-11)
+        jacobian = term.jacobian(points, setup, np.ones(len(setup), bool))
+        assert jacobian @ np.append(move, change) == pytest.approx(expected, abs=1e-11)
 
 
 def test_classical_localisation_places_each_sample_that_was_heard():

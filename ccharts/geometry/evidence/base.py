@@ -73,7 +73,7 @@ class Evidence(ABC):
         self.chance = np.ones(len(value))
         for channel in np.unique(self.channel):
             self.chance[self.channel == channel] = self._density(value[self.channel == channel])
-        self.traits = link_traits(links)[sample[:, None], receivers].min(1)
+        self.traits = links.traits[sample[:, None], receivers].min(1)
         # Sharing links, the readings of one sample may repeat each other.
         self.share = np.ones(len(value))
         self.direct_model = np.array([0.5, 0.5, 0.5])
@@ -190,8 +190,11 @@ class Evidence(ABC):
         """[reading], of the squared errors whose half sum has the gradient of the loss."""
         return self.share * self.judge(errors)[1] * 5 / (4 * self.scale**2 + errors**2)
 
-    def jacobian(self, points: np.ndarray, setup: np.ndarray) -> sparse.csr_array:
-        """[reading, 2 · sample + unknown]: `errors` by the flattened points, then by the set-up."""
+    def jacobian(self, points: np.ndarray, setup: np.ndarray, free: np.ndarray) -> sparse.csr_array:
+        """[reading, 2 · sample + unknown]: `errors` by the flattened points, then by the set-up.
+
+        A kind of unknown that the mask `free` [unknown] has for no receiver is left at 0.
+        """
         slopes = self.slopes(self.sights(points[self.sample], setup, self.receivers), setup)
         entries: list[tuple[np.ndarray, np.ndarray | float]] = [
             (2 * self.sample, sum(slope.x for slope in slopes)),
@@ -205,8 +208,9 @@ class Evidence(ABC):
                 "height": -slope.drop,
                 **slope.unknowns,
             }.items():
-                index = points.size + self.installation.index(name)
-                entries.append((index[receiver] if len(index) > 1 else index, value))
+                index = self.installation.index(name)
+                if free[index].any():
+                    entries.append((points.size + (index[receiver] if len(index) > 1 else index), value))
         columns, values = np.empty((len(self), len(entries)), np.int32), np.empty((len(self), len(entries)))
         for place, (column, value) in enumerate(entries):
             columns[:, place], values[:, place] = column, value
@@ -234,13 +238,3 @@ class Evidence(ABC):
         return (
             reach / len(values) / np.maximum(width, self.floor * 2 * reach / len(values) / STUDENT_PEAK / 2)
         )
-
-
-def link_traits(links: Links) -> np.ndarray:
-    """[sample, array, 3]: 1, then the standardised power and purity, which tell direct paths from others."""
-    traits = [np.ones_like(links.power)]
-    for trait in (links.power, -np.log(1.001 - np.minimum(links.purity, 1))):
-        known = trait[np.isfinite(trait)]
-        standard = (trait - known.mean()) / (known.std() + 1e-9) if len(known) else trait
-        traits.append(np.nan_to_num(standard).clip(-2.5, 2.5))
-    return np.stack(traits, axis=-1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccharts.geometry.evidence.base import Evidence, Sight, Slopes, link_traits
+from ccharts.geometry.evidence.base import Evidence, Sight, Slopes
 from ccharts.geometry.installation import Installation
 from ccharts.geometry.links import Links
 
@@ -54,7 +54,7 @@ class DelayDifferences(Evidence):
     unit = "m"
 
     def __init__(self, installation: Installation, links: Links) -> None:
-        quality = np.where(np.isfinite(links.delay), link_traits(links).sum(-1), -np.inf)
+        quality = np.where(np.isfinite(links.delay), links.traits.sum(-1), -np.inf)
         best = np.sort(np.argsort(-quality, axis=1, kind="stable")[:, :COMPARED], axis=1)
         pairs = best[:, np.stack(np.triu_indices(best.shape[1], 1), axis=1)]
         delays = links.delay[np.arange(len(pairs))[:, None, None], pairs]
