@@ -16,6 +16,9 @@ JUDGED_SAMPLES = 20_000
 SHORTEST_STEP = 0.2
 """In typical steps. Equal timestamps only say that less than one tick has passed."""
 
+LEAST_WEIGHT = 1e-14
+"""Relative to the penalty on a sample. Less is lost in float64, and a short stretch then has no solution."""
+
 
 def derivative(stretches: Stretches, order: int) -> csr_array:
     """[row, place] matrix D for which ‖D x‖² is ∫ (dᵒʳᵈᵉʳ x / dtᵒʳᵈᵉʳ)² dt, with t in typical steps."""
@@ -74,6 +77,7 @@ class TrackSmoother:
 
     def _solve(self, values: np.ndarray, weights: np.ndarray, width: float) -> np.ndarray:
         bands = self.bands[:, : len(values)] * width ** (2 * self.order)
+        weights = np.maximum(weights, LEAST_WEIGHT * bands[0])
         bands[0] += weights
         centre = values.mean(0)
         return (
