@@ -34,8 +34,13 @@ class Agreement:
         self.k = (NEIGHBOUR_SHARE * self.others).round().clamp_min(1)
 
     def ranks(self, points: np.ndarray) -> torch.Tensor:
-        """[compared, compared] from 1: how near each sample is to each other among `points` [N, ·]."""
+        """[compared, compared] from 1: how near each sample is to each other among `points` [N, ·].
+
+        Points that all coincide have no order, and get zeros.
+        """
         values = torch.from_numpy(points[self.rows].astype(np.float64))
+        if (values == values[0]).all():
+            return torch.zeros(self.close.shape)
         values = values - values.mean(0)
         # Ties must not fall in row order, on which two charts would then agree.
         jitter = np.random.default_rng(abs(hash(float(values.square().sum())))).normal(size=values.shape)
@@ -49,4 +54,4 @@ class Agreement:
         k = self.k[:, None]
         penalty = ((first - k).relu() * (second <= k) + (second - k).relu() * (first <= k)).sum()
         worst = (self.k * (2 * self.others - 3 * self.k + 1)).sum()
-        return float(1 - penalty / worst) if worst > 0 else 0.5
+        return float(1 - penalty / worst) if worst > 0 and first.any() and second.any() else 0.5
