@@ -12,6 +12,7 @@ from ccharts.pipeline import Result
 from ccharts.reporting.run_report import write_run_report
 from ccharts.reporting.summary import closing_summary
 from ccharts.reporting.tensorboard import EventLogger
+from ccharts.reporting.verdict import verdict
 from ccharts.training.run_folder import CHART, DEGREES, FIGURE, HELD_OUT, RunFolder
 
 
@@ -24,14 +25,15 @@ def write_result(result: Result, config: Settings, folder: RunFolder, events: Ev
     origin = result.model.reading.get("origin")
     if origin is not None and result.in_metres and chart.shape[1] >= 2:
         _write_degrees(folder.path / DEGREES, Origin(*origin).to_degrees(chart))
-    verdict = closing_summary(result.metrics, plan.data).splitlines()
+    words = verdict(result.metrics, plan.data)
+    figures = [line for line in closing_summary(result.metrics, plan.data).splitlines() if line not in words]
     write_run_report(
         folder.path,
         chart,
         plan.data,
         result.metrics,
         config,
-        verdict,
+        [*words, *figures],
         in_metres=result.in_metres,
         anchors=plan.anchors,
         geometry_notes=plan.method.site.notes,

@@ -70,7 +70,7 @@ def error_figure(errors: Errors, data: CsiData, anchors: Anchors | None = None) 
     draw_landmarks(area, data.receivers, None if anchors is None else anchors.positions)
     as_map(area)
     area.set(**METRES)
-    area.margins(0.06)
+    area.margins(0.08)
     area.set_title(f"{errors.name.capitalize()}, at the true positions", fontsize=10)
 
     shares = np.linspace(0, 1, CURVE_POINTS)

@@ -65,6 +65,14 @@ def point_size(count: int) -> float:
     return float(np.clip(16_000 / max(count, 1), 1, 24))
 
 
+def proportion(points: np.ndarray | None) -> float:
+    """Height over width of the area that `points` [N, D] cover, within what makes a handy picture."""
+    flat = np.empty((0, 2)) if points is None else plane(points)
+    finite = flat[np.isfinite(flat).all(1)]
+    width, height = np.ptp(finite, axis=0) if len(finite) else (0, 0)
+    return float(np.clip(1.15 * height / width, 0.55, 1.1)) if width else 1.0
+
+
 def as_map(axes: Axes) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.tick_params(labelsize=8)
@@ -146,7 +154,7 @@ def time_colours(axes: Axes, times: np.ndarray, label: str) -> np.ndarray:
     colours = colormaps[TIME_COLOURS](np.searchsorted(ordered, times) / len(ordered))[:, :3]
     bar = axes.figure.colorbar(ScalarMappable(cmap=TIME_COLOURS), ax=axes, label=label, aspect=30)
     ticks = np.linspace(0, 1, 5)
-    labels = [f"{value:.0f}" if value >= 100 else f"{value:.3g}" for value in np.quantile(ordered, ticks)]
+    labels = [f"{value:.0f}" if value >= 10 else f"{value:.3g}" for value in np.quantile(ordered, ticks)]
     bar.set_ticks(list(ticks), labels=labels, size=8)
     return np.where(np.isfinite(times)[:, None], colours, UNKNOWN_COLOUR)
 
@@ -159,7 +167,7 @@ def known_rows(chart: np.ndarray, data: CsiData) -> np.ndarray:
 
 
 def chart_title(config: Mapping[str, Any], metrics: Mapping[str, float]) -> str:
-    return f"{config['method']['name']}: {headline(metrics)}"
+    return f"Chart by {config['method']['name']}:\n{headline(metrics)}"
 
 
 def chart_figure(
@@ -171,7 +179,8 @@ def chart_figure(
     colour is the time. Receivers and anchors appear wherever the axes are metres.
     """
     labelled = len(known_rows(chart, data)) > 0
-    figure = Figure(figsize=(9, 4.8) if labelled else (6.2, 5.2), layout="constrained")
+    size = (9.6, 1.1 + 4.1 * proportion(data.positions)) if labelled else (6.4, 0.8 + 4.8 * proportion(chart))
+    figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(1, 1 + labelled, squeeze=False)[0]
     axes, steps, shown = panels[-1], track_steps(data.time, data.track), plane(chart)
     given = None if anchors is None else anchors.positions
@@ -197,7 +206,7 @@ def chart_figure(
     corners = np.concatenate([panel.dataLim.get_points() for panel in panels])
     for panel in panels:
         panel.update_datalim(corners)
-        panel.margins(0.06)
+        panel.margins(0.08)
     add_legend(figure)
     return figure
 
