@@ -12,7 +12,6 @@ to that file instead. The files that a page takes the reader to have come from t
 """
 
 import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import pytest
 
 from ccharts.config import compose
 from ccharts.config.overrides import quote_paths
+from scripts.manual.blocks import FENCED, blocks
 from tests.readers_files import READERS_FILES
 
 ROOT = Path(__file__).parents[1]
@@ -29,23 +29,9 @@ GENERATED = ROOT / "docs" / "reference"
 SMALL_DEFAULTS = {"samples": 300, "users": 300, "max_epochs": 1, "embedding_steps": 20}
 """They replace the defaults in conf/. What a page types itself still wins."""
 
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
-
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
-
-
-def blocks(page):
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
-
-
-def commands(block):
-    """The arguments of each line that calls `ccharts`, directly or through scripts/train.sh."""
-    for line in block.replace("\\\n", " ").replace("scripts/train.sh", "ccharts train").splitlines():
-        words = shlex.split(line, comments=True)
-        if "ccharts" in words:
-            yield words[words.index("ccharts") + 1 :]
 
 
 @pytest.fixture
@@ -67,6 +53,14 @@ def forget_compositions():
     compose._option_settings.cache_clear()
 
 
+def provide_for(code):
+    if "onnx" in code:
+        pytest.importorskip("onnxruntime")
+    for name, write in READERS_FILES.items():
+        if name in code and not Path(name).exists():
+            write(Path(name))
+
+
 def check_keys(cli, command, *arguments):
     first_job = [word if "[" in word else word.partition(",")[0] for word in arguments if word != "-m"]
     if command == "train":
@@ -79,30 +73,26 @@ def check_keys(cli, command, *arguments):
 def test_page_runs(page, cli, small_defaults, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "page"}
-    for language, title, block in blocks(page):
-        if "onnx" in block and language in ("bash", "python"):
-            pytest.importorskip("onnxruntime")
-        for name, write in READERS_FILES.items():
-            if language in ("bash", "python") and name in block and not Path(name).exists():
-                write(Path(name))
-        if named := title or "".join(re.findall(r"\A# (\S+\.(?:py|yaml))\n", block)):
-            Path(named).parent.mkdir(parents=True, exist_ok=True)
-            Path(named).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(compile(block, page.name, "exec"), namespace)
-        elif language == "py":
-            compile(block, page.name, "exec")
-        elif language == "bash":
-            for arguments in commands(block):
+    for block in blocks(page):
+        if block.language in ("bash", "python"):
+            provide_for(block.text)
+        if block.file:
+            block.save()
+        elif block.language == "python":
+            exec(compile(block.text, page.name, "exec"), namespace)
+        elif block.language == "py":
+            compile(block.text, page.name, "exec")
+        elif block.language == "bash":
+            for arguments in block.commands():
                 cli(*arguments)
-        elif language == "sh":
-            for arguments in commands(block):
+        elif block.language == "sh":
+            for arguments in block.commands():
                 check_keys(cli, *arguments)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    prose = FENCED.sub("", page.read_text(encoding="utf-8"))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         linked = (page.parent / target).resolve() if target else page
         assert linked.exists(), target
