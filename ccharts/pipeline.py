@@ -243,6 +243,8 @@ def finish(plan: Plan) -> Result:
     if rows.held_out is not None:
         chart[rows.held_out] = model.place(data, rows.held_out, method.follows_tracks)[rows.held_out]
     model.metres = _metres(plan, chart)
+    if not plan.config["memory"] and method.trains_in_batches:
+        model = model.without_memory()  # The method's own state may hold the training chart too.
     return Result(plan, model, chart if model.metres is None else model.metres.apply(chart))
 
 
