@@ -31,7 +31,10 @@ Keys:
   overwrite=true       replace an earlier result, once the new one is whole
   holdout=0.2          keep this share of the samples out of training, and score it apart
   k=102                neighbourhood size of the metrics; 5 % of the samples by default
-  data.anchors=FILE    a few known positions, which put the chart in metres
+  data.receivers=FILE  where the arrays stand, which puts the chart in metres
+  data.anchors=FILE    a few known positions, which do the same
+  init=RUN_DIR         carry on from that model, on new recordings
+  memory=4096          samples that the model keeps for carrying on; 0 for a model that you share
 
 Flags:
   -m, --multirun       sweep over values between commas; one folder per job under sweep_dir=DIR
@@ -39,6 +42,7 @@ Flags:
   --config-dir DIR     also look for options in DIR
 
 Examples:
+  ccharts train data=room
   ccharts train data=file data.path=my_csi.npz
   ccharts train experiment=paper data=qnlos method=sammon
   ccharts train -m experiment=paper features.sigma=1,4,16 method/architecture=paper,wide"""

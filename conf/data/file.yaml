@@ -1,4 +1,4 @@
-# Your own files. docs/data.md describes the formats and every option.
+# Your own files. The page "Your data" of the manual (docs/data.md) describes the formats.
 _target_: ccharts.io.files.read_csi
 path: ??? # a file, a folder, a pattern, or a list of them
 files: auto # several are recordings (one after another) or receivers (joined on time); auto tells for captures

@@ -9,7 +9,10 @@ use_directory_urls: false
 theme:
   name: material
   font: false
+  custom_dir: theme
   features: [navigation.sections, navigation.footer, content.code.copy]
+
+extra_css: [manual.css]
 
 hooks: [formulas.py, reference.py]
 
@@ -20,6 +23,7 @@ plugins:
         python:
           paths: [../..]
           options:
+            extensions: [examples.py]
             heading_level: 3
             show_root_heading: true
             show_source: false
