@@ -34,8 +34,6 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             docstring_options:
-              # Arguments of one kind share a line of the docstring.
-              warn_unknown_params: false
               warn_missing_types: false
 
 markdown_extensions:
