@@ -38,3 +38,7 @@ def test_each_main_call_has_an_example():
     calls |= dict(inspect.getmembers(ccharts.ChannelChart, inspect.isroutine))
     public = {name: call for name, call in calls.items() if name[0] != "_" and name not in NEED_NONE}
     assert [name for name, call in public.items() if ">>> " not in (call.__doc__ or "")] == []
+
+
+def test_a_notebook_can_show_the_plot_without_pyplot():
+    assert estimator_names()["model"].plot()._repr_png_().startswith(b"\x89PNG")

@@ -1,6 +1,7 @@
 """Drawing charts."""
 
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,15 @@ CORNER_COLOURS = np.array(
     [[[0.13, 0.35, 0.78], [0.05, 0.72, 0.55]], [[0.85, 0.16, 0.38], [0.99, 0.76, 0.10]]]
 )
 """RGB at [left or right][bottom or top] of the area."""
+
+
+class NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used. This one it always shows."""
+
+    def _repr_png_(self) -> bytes:
+        picture = BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
 
 
 def plane(points: np.ndarray) -> np.ndarray:
@@ -180,7 +190,7 @@ def chart_figure(
     """
     labelled = len(known_rows(chart, data)) > 0
     size = (9.6, 1.1 + 4.1 * proportion(data.positions)) if labelled else (6.4, 0.8 + 4.8 * proportion(chart))
-    figure = Figure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     panels = figure.subplots(1, 1 + labelled, squeeze=False)[0]
     axes, steps, shown = panels[-1], track_steps(data.time, data.track), plane(chart)
     given = None if anchors is None else anchors.positions
