@@ -13,7 +13,6 @@ from ccharts.core.errors import UserError, check_integer
 from ccharts.core.fitted_module import FittedModule
 from ccharts.data.batches import Batch, FreshNoise
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.tracks import Steps
 from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
 from ccharts.geometry.tracking import follow_tracks
@@ -135,9 +134,9 @@ class ChartingMethod(FittedModule, LightningModule, ABC):
         """The chart points [sample, D'] of the training samples `index`; all by default."""
         return self.dataset.map(self, index)
 
-    def along_tracks(self, points: np.ndarray, steps: Steps) -> np.ndarray:
-        """Improve `points` [sample, D'], which were placed one by one, by the `steps` between them."""
-        return follow_tracks(points, steps)
+    def along_tracks(self, points: np.ndarray, dataset: CsiDataset) -> np.ndarray:
+        """Improve `points` [sample, D'], which were placed one by one, by the tracks of their `dataset`."""
+        return follow_tracks(points, dataset.steps)
 
     @property
     def site(self) -> Site:

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from ccharts.core.errors import UserError, check_flag
 from ccharts.data.dataset import CsiDataset
-from ccharts.data.tracks import Steps
 from ccharts.distances.base import Dissimilarity
 from ccharts.distances.euclidean import Euclidean
 from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
+from ccharts.geometry.locator import Locator
 from ccharts.geometry.survey import survey
 from ccharts.geometry.tracking import follow_tracks
 from ccharts.losses.temporal import Alpha, check_smoothness
@@ -100,12 +100,15 @@ class Layout(PairNetwork):
         self._origin: list[float] | None = None
         self._notes: list[str] = []
         self._figures: dict[str, float] = {}
+        self._locator: Locator | None = None
 
     def get_extra_state(self) -> dict[str, Any]:
-        return {"origin": self._origin, "notes": self._notes, "figures": self._figures}
+        locator = self._locator.state() if self._locator else None
+        return {"origin": self._origin, "notes": self._notes, "figures": self._figures, "locator": locator}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self._origin, self._notes, self._figures = state["origin"], state["notes"], state["figures"]
+        self._locator = Locator.from_state(state["locator"]) if state.get("locator") else None
 
     @property
     def site(self) -> Site:
@@ -183,6 +186,7 @@ class Layout(PairNetwork):
         if not surveyed.in_metres:
             return points
         self._origin = self._origin or surveyed.points.mean(0).tolist()
+        self._locator = surveyed.locator or self._locator
         return surveyed.points - self._origin
 
     def _place(self, index: Tensor) -> np.ndarray:
@@ -209,11 +213,14 @@ class Layout(PairNetwork):
                 self.track_gain
             )
 
-    def along_tracks(self, points: np.ndarray, steps: Steps) -> np.ndarray:
+    def along_tracks(self, points: np.ndarray, dataset: CsiDataset) -> np.ndarray:
+        steps = dataset.steps
         followed, gain = follow_tracks(points, steps), self.track_gain.cpu().numpy()
         on_track = np.union1d(steps.start, steps.end)
         followed[on_track] = followed[on_track] @ gain[:-1] + gain[-1]
-        return followed
+        if self._locator is None or self._origin is None:
+            return followed
+        return self._locator.place(followed + self._origin, dataset) - self._origin
 
     def training_chart(self, index: Tensor | None = None) -> Tensor:
         """The whole chart [sample, D'], which uses time. The samples `index` are placed by the network alone."""
@@ -222,7 +229,7 @@ class Layout(PairNetwork):
         if len(self.laid) == len(self.dataset):
             return self.points
         alone = super().training_chart()
-        return torch.as_tensor(self.along_tracks(alone.cpu().numpy(), self.dataset.steps)).to(alone)
+        return torch.as_tensor(self.along_tracks(alone.cpu().numpy(), self.dataset)).to(alone)
 
     def forget_samples(self) -> None:
         self.laid, self.points, self._notes = self.laid[:0].clone(), self.points[:0].clone(), []

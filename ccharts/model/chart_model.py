@@ -97,7 +97,7 @@ class ChartModel:
             )
         points = dataset.map(self.method.eval()).cpu().numpy()
         if smooth:
-            points = self.method.along_tracks(points, dataset.steps).astype(points.dtype)
+            points = self.method.along_tracks(points, dataset).astype(points.dtype)
         chart = at_rows(points, rows, len(data))
         return chart if self.metres is None else self.metres.apply(chart)
 
