@@ -19,12 +19,17 @@ CLIPPED = 0.002
 FILLING_ROUNDS = 4
 RIDGE = 0.1
 
+FEW_READINGS = 20
+WEAK_DROP = (0.15, 0.35)
+"""Standard deviations by which like levels drop while one is missing, from lost at random to out of reach.
+Tuned on simulated path loss."""
+
 
 class Strength(Features):
     """The level in dB of each antenna and band, less its mean over the data.
 
     Outliers are clipped. A reading of 0 was not heard, and the data says what that means for each level. One
-    that is mostly missing, or missing where the others predict it to be weak, is out of reach and gets its
+    that is mostly missing, or missing where levels like it are weak, is out of reach and gets its
     lowest value. Otherwise it is a lost packet and gets the value that the others predict.
 
     Example:
@@ -60,7 +65,7 @@ class Strength(Features):
         centred = (levels.clamp(low, high) - mean).nan_to_num(0)
         from_others = _regression_on_others(centred)
         fitted = {"low": low, "high": high, "mean": mean, "from_others": from_others}
-        fitted["out_of_reach"] = _out_of_reach(centred @ from_others, heard)
+        fitted["out_of_reach"] = _out_of_reach(centred, heard)
         for name, value in fitted.items():
             setattr(self, name, value.to(dataset.device))
         return self
@@ -104,11 +109,17 @@ def _regression_on_others(centred: Tensor) -> Tensor:
     return (-precision / precision.diagonal()).fill_diagonal_(0).float()
 
 
-def _out_of_reach(predicted: Tensor, heard: Tensor) -> Tensor:
-    """[level] from 0 to 1: how far not being heard means being weak. Both arguments are [sample, level]."""
-    missing = (~heard).float()
-    when_missing = (predicted * missing).sum(0) / missing.sum(0).clamp_min(1)
-    spread = ((predicted.square() * heard).sum(0) / heard.sum(0).clamp_min(1)).sqrt().clamp_min(1e-6)
-    weak = (-when_missing / spread - 0.5).clamp(0, 1)
+def _out_of_reach(centred: Tensor, heard: Tensor) -> Tensor:
+    """[level] from 0 to 1: how far not being heard means being weak. Both arguments are [sample, level].
+
+    It does if the levels that rise and fall with this one are weak while it is missing. A regression on the
+    others cannot tell, since at the edge of reach those are missing too.
+    """
+    present, missing = heard.float(), (~heard).float()
+    scores = centred / (centred.square().sum(0) / present.sum(0).clamp_min(1)).sqrt().clamp_min(1e-6)
+    floored = scores.where(heard, scores.amin(0))
+    alike = torch.atleast_2d(floored.T.corrcoef()).nan_to_num(0).fill_diagonal_(0).relu()
+    drop = -(alike * (scores.T @ missing)).sum(0) / ((alike * (present.T @ missing)).sum(0) + FEW_READINGS)
+    weak = ((drop - WEAK_DROP[0]) / (WEAK_DROP[1] - WEAK_DROP[0])).clamp(0, 1)
     rare = (4 * missing.mean(0) - 2).clamp(0, 1)
     return torch.maximum(weak, rare)

@@ -62,6 +62,14 @@ def test_a_lost_packet_gets_what_the_others_predict():
     assert np.abs(error[lost]).mean() < 0.4 * np.abs(db - db.mean(0))[lost].mean()
 
 
+def test_a_receiver_out_of_reach_gets_its_weakest_level():
+    db = levels_db()
+    unheard = db < np.quantile(db, 0.35)
+    found = features(as_data(np.where(unheard, -np.inf, db)), common_gain=True)
+    for level, missing in zip(found.T, unheard.T, strict=True):
+        assert np.median(level[missing]) < np.quantile(level[~missing], 0.1)
+
+
 def test_a_wild_reading_is_clipped_and_leaves_the_other_samples_alone():
     db = levels_db()
     wild = db.copy()
