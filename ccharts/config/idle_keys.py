@@ -8,6 +8,8 @@ from ccharts.core.errors import UserError
 from ccharts.core.settings import TYPED, Settings, flatten, locate
 from ccharts.data.csi_data import CsiData
 from ccharts.methods import ChartingMethod
+from ccharts.training.hardware import processes
+from ccharts.training.launch import launched_place
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +38,9 @@ def check_training_keys(requested: Settings, resolved: Settings, data: CsiData |
     """For a run, as it was asked for and without `auto`. `data` is the CSI, once it is read."""
     check_noise_keys(resolved, data)
     refuse_idle(resolved, dict(_idle_in_method(resolved)))
+    if data is not None and _leaves_devices_idle(resolved):
+        # One trainer preset serves all the methods of a sweep, so this is no mistake of the user's.
+        logger.info(f"method={resolved['method']['name']} is solved at once, on one of the devices.")
     if data is not None and data.positions is None:
         refuse_idle(resolved, {"k": "without true positions to score against; leave it out"})
     if requested["dissimilarity"] is None or requested["dissimilarity"]["name"] != "auto":
@@ -57,6 +62,17 @@ def _idle_in_method(config: Settings) -> Reasons:
         yield "data.fresh_noise", reason
         if not str(config["trainer"]["precision"]).startswith("32"):
             yield "trainer.precision", reason
+    epochs = config["trainer"]["max_epochs"]
+    if epochs not in (None, method.get("max_epochs")):
+        yield "method.max_epochs", f"beside trainer.max_epochs={epochs}, which replaces it; give only one"
+    # Under srun or torchrun the key must also match the number of tasks.
+    if _leaves_devices_idle(config) and config["trainer"]["devices"] != 1 and launched_place() is None:
+        yield "trainer.devices", f"on method={method['name']}, which uses one device; leave it out"
+
+
+def _leaves_devices_idle(config: Settings) -> bool:
+    kind: Any = locate(config["method"]["_target_"])
+    return kind.single_process and processes(config["trainer"]) != 1
 
 
 def _idle_in_dissimilarity(config: Settings) -> Reasons:

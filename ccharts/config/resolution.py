@@ -101,11 +101,9 @@ def _resolve(config: Settings, group: str, chosen: Settings, provisional: bool) 
                 f"auto chose {group}={base['name']} for this data, which has no key {lacking[0]}. Leave it "
                 f"out, or add {group}=NAME, from: {', '.join(other['name'] for other in fitting)}."
             )
-        elif not provisional:
+        else:
             keys = ", ".join(f"{group}.{key}" for key in own)
             raise UserError(f"No option of {group} takes {keys}; see `ccharts train {group}=NAME --cfg job`.")
-        else:
-            own = {key: value for key, value in own.items() if key in base}
     return merged(base, own)
 
 

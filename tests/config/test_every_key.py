@@ -13,16 +13,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ccharts import ChannelChart, UserError, pipeline
+from ccharts import ChannelChart, UserError, pipeline, read_csi
 from ccharts.channels import add_noise, simulate_room
 from ccharts.config.compose import GROUPS, compose, option_settings, options
 from ccharts.core.settings import METHOD_GROUPS, TYPED, arguments, flatten, merged
 from ccharts.io.loading import SHARED_KEYS, load_source
+from ccharts.io.writer import write_npz
 from ccharts.model.recipe import uses_dissimilarity
 
 OTHER_VALUE = {
     "holdout": 0.25,
     "k": 7,
+    "init": "earlier.pt",
+    "memory": 40,
     "data.path": "other.npz",
     "data.axes": ["sample", "array", "snapshot", "antenna", "subcarrier"],
     "data.csi_key": "second_csi",
@@ -45,7 +48,7 @@ OTHER_VALUE = {
     "data.scale": "power",
     "data.missing_value": 100,
     "data.drop_subcarriers": [0, 1],
-    "data.columns": ["ap1", "ap2", "ap3"],
+    "file:data.columns": ["ap1", "ap2", "ap3"],
     "data.path_bandwidth_hz": 1e7,
     "data.pauses": 0.5,
     "data.wave": "plane",
@@ -92,9 +95,13 @@ BESIDE = {
     },
     "data.scale": {"data.path": "levels.npz", "data.scale": "linear"},
     "data.missing_value": {"data.path": "levels.npz", "data.missing_value": False},
-    "data.columns": {"data.path": "levels.csv"},
+    "file:data.columns": {"data.path": "levels.csv"},
     "data.path_subcarriers": {"data.path": "paths.npz"},
     "data.path_bandwidth_hz": {"data.path": "paths.npz"},
+    "features.multilaterate": {"data.path": "true_delays.npz"},
+    "method.corners": {"dissimilarity.neighbours": 5},
+    "method.use_receivers": {"data.path": "true_delays.npz"},
+    "method.use_anchors": {"data.anchors": "many_anchors.csv"},
     "method.beta": {"method.max_epochs": 6},
     "method.pca_start": {"method.max_epochs": 20},
     "method.tolerance": {"method.max_epochs": 4},
@@ -194,6 +201,11 @@ def folder(tmp_path_factory):
     np.save(folder / "distances.npy", distances)
     np.save(folder / "other.npy", np.sqrt(distances))
     (folder / "anchors.csv").write_text("index,x,y\n0,0,0\n25,10,0\n50,0,10\n")
+    table = np.c_[np.arange(0, 60, 6), room.positions[::6, :2]]
+    np.savetxt(folder / "many_anchors.csv", table, fmt="%d,%f,%f", header="index,x,y", comments="")
+    write_npz(simulate_room(samples=300, subcarriers=16, clock="exact"), folder / "true_delays.npz")
+    earlier = ChannelChart("siamese", "beam_delay", settings={"method.max_epochs": 1})
+    earlier.fit(read_csi(folder / "room.npz")).save(folder / "earlier.pt")
     return folder
 
 
@@ -230,16 +242,18 @@ def outcome(settings, trains):
             return "refused"
         pipeline.train(plan, pipeline.make_trainer(plan))
         result = pipeline.finish(plan)
-        parts = [result.chart, config["k"] and result.metrics["k"]]
+        placed, memory = result.model.place(plan.data, plan.rows.valid), result.model.memory
+        parts = [result.chart, placed, memory and memory.points, config["k"] and result.metrics["k"]]
     text = [part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts]
     return hashlib.sha256(b"|".join(text)).hexdigest()
 
 
-def another(key, value):
-    if key in OTHER_VALUE:
-        return OTHER_VALUE[key]
+def another(name, key, value):
+    for listed in (f"{name}:{key}", key):
+        if listed in OTHER_VALUE:
+            return OTHER_VALUE[listed]
     if isinstance(value, list):
-        return [another(key, item) for item in value]
+        return [another(name, key, item) for item in value]
     assert isinstance(value, int | float), f"add a second value for {key} to OTHER_VALUE"
     if isinstance(value, bool):
         return not value
@@ -251,7 +265,7 @@ def test_the_key_changes_the_outcome(group, name, key, folder, monkeypatch):
     monkeypatch.chdir(folder)
     beside = BESIDE.get(f"{name}:{key}", BESIDE.get(key, {}))
     first = configured(group, name, beside)
-    second = configured(group, name, beside | {key: another(key, flatten(first)[key])})
+    second = configured(group, name, beside | {key: another(name, key, flatten(first)[key])})
     try:
         pipeline.check_settings(second | {TYPED: [key]})
     except UserError as error:
@@ -265,6 +279,10 @@ def test_the_key_changes_the_outcome(group, name, key, folder, monkeypatch):
     [
         "train method=sammon data.fresh_noise=true",
         "train method=pca trainer.precision=bf16-mixed",
+        "train method=pca trainer.devices=2",
+        "train trainer.max_epochs=2 method.max_epochs=3",
+        "train init=earlier.pt data.path=room.npz trainer.max_epochs=2 method.max_epochs=3",
+        "train init=earlier.pt data.path=room.npz method.chart_dim=3",
         "train dissimilarity=euclidean dissimilarity.landmarks=4096",
         "train data.path=other.npz data.snapshots=10",
         "train data.path=room.npz data.snr_db=5 data.snapshots=10",
@@ -279,6 +297,20 @@ def test_a_key_that_could_do_nothing_is_refused(arguments, cli, folder):
     for file in folder.iterdir():
         Path(file.name).write_bytes(file.read_bytes())
     cli(*arguments.split(), fails=f"{arguments.split()[-1].partition('=')[0]} has no effect")
+
+
+def test_a_preset_of_several_devices_still_serves_pca_and_says_that_it_uses_one(cli, small_file):
+    assert (
+        "one of the devices" in cli("train", f"data.path={small_file}", "method=pca", "trainer=ddp_cpu").out
+    )
+
+
+def test_smooth_changes_a_prediction_or_is_refused(cli, folder):
+    predict = ("predict", f"model={folder}/earlier.pt", f"data.path={folder}/room.npz")
+    cli(*predict, "out=alone.npy")
+    cli(*predict, "out=smooth.npy", "smooth=true")
+    assert not np.allclose(np.load("alone.npy"), np.load("smooth.npy"), atol=1e-4)
+    cli(*predict, "out=none.npy", "data.time=false", "data.track=false", "smooth=true", fails="has none")
 
 
 def test_python_refuses_them_too():
