@@ -106,7 +106,7 @@ class NetworkMethod(ChartingMethod):
 
     def loss(self, batch: Batch) -> Tensor:
         """The scalar to minimise. It must not wait for the device: no `.item()`, no branch on a value."""
-        inputs, number = self.batch_inputs(batch), self.trainer.global_step
+        inputs, number = self.batch_inputs(batch), self.global_step
         progress = (number / self.total_steps, self.current_epoch / self.planned_epochs)
         step = Step(batch.index, inputs, self._encode(inputs), self._encode, number, *progress)
         return cast(Tensor, sum(term(step) for term in self.terms))
@@ -134,7 +134,7 @@ class NetworkMethod(ChartingMethod):
     @property
     def planned_epochs(self) -> int:
         """The Trainer's number of epochs, or the method's own if the Trainer sets no limit."""
-        epochs = self.trainer.max_epochs
+        epochs = None if self._trainer is None else self.trainer.max_epochs
         return epochs if epochs is not None and epochs > 0 else self.max_epochs
 
     def check(self, dataset: CsiDataset, processes: int) -> None:
