@@ -23,10 +23,13 @@ def fitted(request, small_cell):
 
 
 def test_training_samples_land_on_their_chart_points_alone_or_in_a_batch(fitted, small_cell):
-    tolerance = 1e-4 * fitted.chart.std()
-    np.testing.assert_allclose(fitted.transform(small_cell), fitted.chart, atol=tolerance)
+    tolerance, placed = 1e-4 * fitted.chart.std(), fitted.transform(small_cell)
+    if fitted.method == "layout":  # Its chart is the free points, which the network only approximates.
+        assert np.linalg.norm(placed - fitted.chart, axis=1).mean() < 0.05 * fitted.chart.std()
+    else:
+        np.testing.assert_allclose(placed, fitted.chart, atol=tolerance)
     alone = fitted.transform(torch.from_numpy(small_cell.csi[40:41, :, 0, :, 0]), axes=AXES)
-    np.testing.assert_allclose(alone, fitted.chart[40:41], atol=tolerance)
+    np.testing.assert_allclose(alone, placed[40:41], atol=tolerance)
 
 
 def test_a_saved_model_places_the_same(fitted, small_cell, tmp_path):
@@ -44,8 +47,12 @@ def test_the_seed_alone_decides_and_positions_have_no_say(fitted, small_cell):
     np.testing.assert_array_equal(again, fitted.chart)
 
 
-def test_another_seed_gives_another_chart(small_cell):
-    first, second = (ChannelChart(seed=seed, settings=QUICK).fit_transform(small_cell) for seed in (0, 1))
+@pytest.mark.parametrize("method", ["auto", "siamese"])
+def test_another_seed_gives_another_model(small_cell, method):
+    first, second = (
+        ChannelChart(method, seed=seed, settings=QUICK).fit(small_cell).transform(small_cell)
+        for seed in (0, 1)
+    )
     assert not np.allclose(first, second, atol=1e-3)
 
 
@@ -127,7 +134,7 @@ def test_a_model_trained_on_a_gpu_places_the_same_on_the_cpu(small_cell, method,
     model = ChannelChart(method, trainer="gpu", settings=QUICK).fit(small_cell)
     model.save(tmp_path / "model.pt")
     on_cpu = ChannelChart.load(tmp_path / "model.pt").transform(small_cell)
-    np.testing.assert_allclose(on_cpu, model.chart, atol=1e-2 * model.chart.std())
+    np.testing.assert_allclose(on_cpu, model.transform(small_cell), atol=1e-2 * model.chart.std())
 
 
 def test_it_gives_the_chart_the_metrics_and_the_figure_of_the_command(cli, small_cell, small_file):

@@ -61,7 +61,7 @@ def files(folder):
 
 @pytest.mark.parametrize("command", ["train run_dir=unfinished", FIRST_COMMAND])
 def test_a_run_of_format_1_resumes_with_its_own_choice(cli, first_format, monkeypatch, command):
-    monkeypatch.setattr(pipeline, "choose", lambda *_: Choice("similarity", "phase_insensitive", "sammon"))
+    monkeypatch.setattr(pipeline, "choose_by", lambda *_: Choice("similarity", "phase_insensitive", "sammon"))
     assert "Resuming" in cli(*command.split(), "resume=true").out
     np.testing.assert_allclose(np.load("unfinished/chart.npy"), np.load("finished/chart.npy"), atol=1e-4)
     assert "finished already" in cli(*command.split(), "resume=true").out
@@ -156,9 +156,9 @@ def test_a_second_run_does_not_write_into_a_folder_that_is_in_use(cli, first_for
 def test_a_result_that_appears_while_the_data_is_read_is_kept(cli, first_format, monkeypatch):
     plan_run = pipeline.plan_run
 
-    def plan_slowly(config):
+    def plan_slowly(*arguments, **keywords):
         Path("finished").rename("run")
-        return plan_run(config)
+        return plan_run(*arguments, **keywords)
 
     monkeypatch.setattr(pipeline, "plan_run", plan_slowly)
     cli(*QUICK, fails="already holds a finished run")

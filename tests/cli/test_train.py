@@ -31,7 +31,7 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
     assert "100%" in printed.out
 
     config = yaml.safe_load((folder / "config.yaml").read_text())
-    assert config["method"]["name"] == "siamese"
+    assert config["method"]["name"] == "layout"
     assert f"features={config['features']['name']}" in printed.out
     assert imread(folder / "chart.png").shape[1] > 1000
     assert (folder / "errors.png").exists()
@@ -44,7 +44,9 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
         assert evaluated[key] == read_metrics(folder)[key]
 
     cli("predict", f"model={folder}", f"data.path={small_file}", "out=placed.npy")
-    np.testing.assert_allclose(np.load("placed.npy"), np.load(folder / "chart.npy"), atol=1e-5)
+    # The chart is the layout itself, which the network follows closely even after three epochs.
+    chart = np.load(folder / "chart.npy")
+    assert np.linalg.norm(np.load("placed.npy") - chart, axis=1).mean() < 0.05 * chart.std()
 
 
 @pytest.mark.parametrize("method", ["pca", "sammon", "autoencoder"])
@@ -78,9 +80,9 @@ def test_a_simulated_file_without_positions_gives_the_same_chart_and_label_free_
         np.savez("blind.npz", **{key: file[key] for key in file if key != "positions"})
     cli("train", "data.path=blind.npz", "method=pca", "run_dir=blind")
     np.testing.assert_array_equal(np.load("blind/chart.npy"), np.load("direct/chart.npy"))
-    assert read_metrics("blind") == {
-        key: value for key, value in read_metrics("direct").items() if "label_free" in key
-    }
+    direct = read_metrics("direct")
+    label_free = [key for key in direct if key.startswith(("label_free", "reliability"))]
+    assert read_metrics("blind") == {key: direct[key] for key in label_free}
 
 
 def test_invalid_rows_are_refused_or_left_as_nan(cli, small_cell):
@@ -224,6 +226,7 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(cli, monkey
         ("method=pca dissimilarity=euclidean", "uses no dissimilarity"),
         ("method=sammon trainer=ddp_cpu", "does not support DDP"),
         ("+features.extra=1", "extra"),
+        ("features.trust=0.5 features.beams=false", "No option of features"),
         ("method=sammon +trainer.gradient_clip_val=1", "solver of its own"),
         ("method=pca +trainer.accumulate_grad_batches=2", "solver of its own"),
         ("trainer.accelerator=mps", "float64"),

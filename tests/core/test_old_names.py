@@ -7,7 +7,9 @@ LISTED = (Path(__file__).parents[1] / "fixtures/format_1/import_paths.txt").read
 OLD_NAMES = {module: names for module, *names in map(str.split, LISTED)}
 
 RETIRED = {
+    "ccharts.auto.prediction_error",
     "ccharts.losses.kernels.tile.sum_dtype",
+    "ccharts.reporting.scoring.build_reference",
     "ccharts.reporting.scoring.drop_constant_positions",
     "ccharts.training.distributed.cluster_environment",
     "ccharts.training.distributed.ddp_strategy",

@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
+from sklearn.decomposition import PCA
 from torch import nn
 
 from ccharts import CsiData
@@ -8,10 +11,17 @@ from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.features import R2M
 from ccharts.methods import Autoencoder
+from tests.multipath import Coordinates, at_points
+
+UNEVEN = np.random.default_rng(0).normal(size=(50, 4)) * [8, 4, 2, 1]
 
 
 def layers(network):
     return [layer.out_features if isinstance(layer, nn.Linear) else type(layer).__name__ for layer in network]
+
+
+def at_step(number):
+    return SimpleNamespace(global_step=number, current_epoch=0, max_epochs=10)
 
 
 def test_has_the_ten_layers_of_the_paper(small_cell):
@@ -34,6 +44,29 @@ def test_loss_is_the_printed_formula_with_decay_on_layer_five(small_cell):
         fifth = method.encoder[8].weight.double().numpy()
         loss = method.loss(Batch(index, dataset.take(index))).item()
     assert loss == pytest.approx(np.square(error).sum() / 18 + 0.35 * np.square(fifth).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(("step", "weight"), [(0, 0.4), (10, 0.2), (20, 0.0)])
+def test_a_pull_towards_the_pca_chart_fades_over_the_first_steps(step, weight):
+    dataset, losses = CsiDataset(at_points(UNEVEN)), []
+    for pca_start in (0.2, 0):
+        method = Autoencoder(Coordinates(), pca_start=pca_start)
+        method.trainer, method.total_steps = at_step(step), 100
+        method.prepare(dataset)
+        losses.append(method.loss(Batch(torch.arange(50), dataset.take(torch.arange(50)))).item())
+    chart, scores = method.training_chart().numpy(), PCA(2).fit_transform(UNEVEN)
+    scores /= np.sqrt(scores.var(0, ddof=1).mean())
+    # The sign of each principal direction is free.
+    pulls = [np.square(chart - scores * (x, y)).sum(1).mean() * weight / 2 for x in (1, -1) for y in (1, -1)]
+    assert min(abs(losses[0] - losses[1] - pull) for pull in pulls) < 1e-5
+
+
+@pytest.mark.parametrize(("standardize", "shares"), [(True, np.ones(4)), (False, UNEVEN.var(0))])
+def test_standardizing_gives_every_feature_the_same_variance(standardize, shares):
+    method, dataset = Autoencoder(Coordinates(), standardize=standardize), CsiDataset(at_points(UNEVEN))
+    method.prepare(dataset)
+    variance = dataset.map(method.network_input).var(0, correction=0)
+    np.testing.assert_allclose(variance, shares / shares.sum(), rtol=1e-4)
 
 
 @pytest.mark.parametrize("standardize", [True, False])

@@ -38,10 +38,15 @@ def test_charts_a_wideband_walk_and_places_the_samples_left_out(fit):
     assert trustworthiness(np.concatenate([data.positions, new.positions]), chart, n_neighbors=20) > 0.98
 
 
-def test_the_loss_is_that_of_sammon_plus_over_the_number_of_pairs():
+def in_epoch(epoch):
+    return SimpleNamespace(world_size=1, global_rank=0, current_epoch=epoch, global_step=0, max_epochs=10)
+
+
+@pytest.mark.parametrize("exponent", [0, 1, 2])
+def test_the_loss_is_that_of_sammon_plus_over_the_number_of_pairs(exponent):
     points = POINTS[:8]
-    method = Siamese(Coordinates(), alpha=[3.0, 0.5])
-    method.trainer = SimpleNamespace(world_size=1, global_rank=0, current_epoch=5, max_epochs=10)
+    method = Siamese(Coordinates(), weight_exponent=exponent, alpha=[3.0, 0.5])
+    method.trainer = in_epoch(5)
     method.prepare(CsiDataset(at_points(points, track=[0, 0, 0, 1, 1, -1, -1, 0])))
     loss = method.loss(Batch(method.draw_epoch()[0], torch.empty(0)))
     unit = pdist(points).mean()
@@ -49,8 +54,22 @@ def test_the_loss_is_that_of_sammon_plus_over_the_number_of_pairs():
     steps = [(0, 1, 3.0), (1, 2, 3.0), (2, 7, 3.0), (3, 4, 0.5)]
     penalty = 2 / 8 * sum(alpha * np.sum((chart[a] - chart[b]) ** 2) for a, b, alpha in steps)
     assert loss.item() == pytest.approx(
-        np.mean((distances - pdist(chart)) ** 2 / distances) + penalty, rel=1e-5
+        np.mean((distances - pdist(chart)) ** 2 / distances**exponent) + penalty, rel=1e-5
     )
+
+
+def test_the_first_tenth_of_the_epochs_is_guided_to_the_unfolded_layout():
+    method = Siamese(Coordinates())
+    method.trainer = in_epoch(0)
+    method.prepare(CsiDataset(at_points(POINTS)))
+    # With free points for a network, the guide's part of the loss is mean ‖z − target‖², whose slope shows it.
+    points = torch.zeros(60, 2, requires_grad=True)
+    method.encoder.forward = lambda inputs: points
+    batch = Batch(torch.arange(60), torch.empty(0))
+    guided = method.loss(batch)
+    method.trainer = in_epoch(1)
+    (slope,) = torch.autograd.grad(guided - method.loss(batch), points)
+    np.testing.assert_allclose(pdist(-slope * 60 / 2), pdist(POINTS) / pdist(POINTS).mean(), atol=1e-3)
 
 
 def test_stored_inputs_change_nothing(fit, monkeypatch):

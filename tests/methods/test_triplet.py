@@ -4,9 +4,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from scipy.spatial.distance import cdist
 from sklearn.manifold import trustworthiness
 
 from ccharts.core.errors import UserError
+from ccharts.data.batches import Batch
 from ccharts.data.dataset import CsiDataset
 from ccharts.features import BeamDelay
 from ccharts.methods import Triplet
@@ -29,6 +31,22 @@ def test_near_samples_are_those_within_the_window_on_the_same_stretch():
     drawn = set(zip(anchors.flatten().tolist(), near.flatten().tolist(), strict=True))
     allowed = (abs(time[:, None] - time) <= 2) & (track[:, None] == track) & ~np.eye(13, dtype=bool)
     assert drawn == set(map(tuple, np.argwhere(allowed).tolist()))
+
+
+@pytest.mark.parametrize(("step", "weight", "used"), [(0, 0.002, 4), (25, 0.02, 4), (50, 0.0, 2)])
+def test_spare_coordinates_are_squeezed_out_in_the_first_half(step, weight, used):
+    method = Triplet(Coordinates(), window=2.0)
+    method.trainer, method.total_steps = (
+        SimpleNamespace(global_step=step, current_epoch=0, max_epochs=10),
+        100,
+    )
+    method.prepare(CsiDataset(at_points(np.arange(12.0), time=np.arange(12.0))))
+    points = np.random.default_rng(0).normal(size=(12, 4))
+    method.encoder.forward = lambda inputs: torch.from_numpy(points)
+    anchors, near, far = np.split(points[:, :used], 3)
+    hinge = np.maximum(np.linalg.norm(anchors - near, axis=1)[:, None] - cdist(anchors, far) + 1, 0)
+    expected = hinge.mean() + weight * np.square(points[:, 2:]).sum(1).mean()
+    assert method.loss(Batch(torch.arange(12), torch.empty(0))).item() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("time", [None, np.zeros(400)])

@@ -6,10 +6,11 @@ import pytest
 import torch
 
 from ccharts import ChannelChart
+from ccharts.channels import simulate_room
 from ccharts.config.compose import options
 
 CASES = [("pca", "r2m"), ("autoencoder", "auto"), ("triplet", "r2m")]
-CASES += [("siamese", name) for name in options("features") if name not in ("auto", "r2m")]
+CASES += [("siamese", name) for name in options("features") if name not in ("auto", "r2m", "paths")]
 
 
 def real_parts(csi):
@@ -30,6 +31,22 @@ def test_onnx_places_as_predict_does(cli, small_cell, small_file, method, featur
         np.testing.assert_allclose(chart, expected[rows], atol=1e-3 * expected.std())
 
 
+@pytest.mark.parametrize(
+    ("features", "dissimilarity", "arrays"),
+    [("paths", "euclidean", 4), ("beam_delay", "movement", 2)],
+)
+def test_onnx_places_wideband_samples_as_the_model_does(cli, features, dissimilarity, arrays):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    room = simulate_room(samples=300, arrays=arrays, subcarriers=16, clock="exact", known_receivers=False)
+    model = ChannelChart("layout", features, dissimilarity=dissimilarity, settings={"trainer.max_epochs": 1})
+    model.fit(room).save("model.pt")
+    cli("export", "model=model.pt", "out=chart.onnx")
+    expected, session = model.transform(room), onnxruntime.InferenceSession("chart.onnx")
+    for rows in (slice(None), slice(5, 6)):
+        (chart,) = session.run(None, {"csi": real_parts(room.csi[rows, 0])})
+        np.testing.assert_allclose(chart, expected[rows], atol=1e-3 * expected.std())
+
+
 def test_a_program_runs_without_this_package_and_keeps_metres(cli):
     generator = np.random.default_rng(0)
     csi = (generator.normal(size=(40, 2, 4, 16)) + 1j * generator.normal(size=(40, 2, 4, 16))) * 1e-9
@@ -42,7 +59,7 @@ def test_a_program_runs_without_this_package_and_keeps_metres(cli):
 sys.modules["ccharts"] = None
 torch.save(torch.export.load("chart.pt2").module()(torch.load("csi.pt")), "out.pt")"""
     subprocess.run([sys.executable, "-c", script], check=True)
-    np.testing.assert_allclose(torch.load("out.pt").detach(), front.chart, atol=1e-2, rtol=0)
+    np.testing.assert_allclose(torch.load("out.pt").detach(), front.transform(csi), atol=1e-2, rtol=0)
 
 
 def test_refuses_a_table_of_points_and_an_unknown_format(cli, small_cell):

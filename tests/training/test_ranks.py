@@ -55,12 +55,12 @@ def run_ranks(start_cli, disks):
 
 
 def test_a_sweep_in_an_allocation_and_its_restart_are_the_first_ranks_decision(run_ranks, disks):
-    jobs = ("-m", *TRAINING, "method=sammon,autoencoder,pca,siamese")
+    jobs = ("-m", *TRAINING, "method=sammon,autoencoder,pca,siamese,triplet,auto")
     first, second = run_ranks(salloc, (1, 0), *jobs)
     for status, _, errors in (first, second):
         assert status == 1
-        assert "1 of 4 jobs failed" in errors, errors
-    assert first[1].count("Done in") == 3
+        assert "1 of 6 jobs failed" in errors, errors
+    assert first[1].count("Done in") == 5
     assert "Done in" not in second[1]
     assert [path.name for path in disks[1].iterdir()] == ["cell.npz"]
 

@@ -31,6 +31,7 @@ def kill_in_epoch(monkeypatch, epoch):
         "method=autoencoder data.fresh_noise=true",
         "method=siamese",
         "method=triplet",
+        "method=layout",
         "method=sammon features=r2m",
         "method=sammon_plus features=r2m method.optimizer=lbfgs",
     ],
