@@ -6,6 +6,7 @@ much the same speed everywhere. The constants here were tuned on ray-traced walk
 
 import numpy as np
 import torch
+from scipy.ndimage import median_filter
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from ccharts.data.smoothing import TrackSmoother
@@ -27,6 +28,10 @@ DOUBT = 0.25
 
 RESTING = (0.15, 0.35)
 """Changes relative to a typical one, between which a transmitter goes from standing still to moving."""
+
+JUMP = 2.5
+"""A step that changes this many times more than those around it was not walked: the recording was resumed
+somewhere else. As an edge it would fold the chart."""
 
 SHORTEST_EDGE = 0.05
 
@@ -61,7 +66,8 @@ def ruler_skeleton(
     edges = edge_matrix(lengths[within_reach], start[within_reach], end[within_reach], len(nodes))
 
     moved = np.diff(odometer[places]) * speed[: len(places) - 1]
-    before = np.flatnonzero((np.diff(stretches.stretch[places]) == 0) & (moved <= LAGS[-1]))
+    walked = (np.diff(stretches.stretch[places]) == 0) & (moved <= LAGS[-1]) & ~_jumps(along[places])
+    before = np.flatnonzero(walked)
     steps = edge_matrix(moved[before].clip(SHORTEST_EDGE), before, before + 1, len(nodes))
     edges, steps = edges.maximum(edges.T), steps + steps.T
     per_distance = float(np.median(ticks[:, -1] / curve[:, -1].clip(1e-12)))
@@ -80,6 +86,12 @@ def _odometer(along: np.ndarray, stretches: Stretches, tick: float) -> np.ndarra
     moving = np.interp(change / max(typical, 1e-30), RESTING, (0.02, 1))
     advance = np.diff(stretches.clock) / tick * np.maximum(moving[1:], moving[:-1])
     return np.concatenate([[0], np.where(np.diff(stretches.stretch) > 0, 1, advance).cumsum()])
+
+
+def _jumps(along: np.ndarray) -> np.ndarray:
+    """[place − 1] mask of the steps between `along` [place, ·] that are jumps."""
+    change = np.linalg.norm(np.diff(along, axis=0), axis=1)
+    return change > JUMP * np.maximum(median_filter(change, 11), np.median(change))
 
 
 def _evenly_travelled(odometer: np.ndarray, limit: int) -> np.ndarray:
