@@ -48,6 +48,7 @@ from ccharts.geometry.affine import Metres
 from ccharts.io.anchors import load_anchors
 from ccharts.io.loading import Source, check_source, load_source
 from ccharts.methods import ChartingMethod
+from ccharts.methods.memory import PIECE
 from ccharts.model.chart_model import THINNING_KEYS, ChartModel, at_rows
 from ccharts.model.file import load_model
 from ccharts.model.recipe import build_method, recipe_of
@@ -150,6 +151,8 @@ def check_settings(config: Settings) -> None:
     check_source(config["data"])
     check_trainer(config["trainer"])
     check_integer("memory", config["memory"], minimum=0)
+    if 0 < config["memory"] < PIECE:
+        raise UserError(f"memory={config['memory']} is too few samples to hold a chart; give at least {PIECE}, or 0.")
     if config["init"] is not None:
         refuse_other_settings(config)
         return

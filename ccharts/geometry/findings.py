@@ -6,7 +6,8 @@ from ccharts.geometry.evidence import Angles, DelayDifferences, Power, TrueDelay
 from ccharts.geometry.fitting import Fit
 from ccharts.geometry.links import LIGHT_SPEED, Links
 
-TURNED = np.radians(5)
+NOTABLE_FACTOR = 0.05
+"""A spacing or a stretch of the delays that is this far from 1 is reported."""
 
 NOTABLE_DELAY = 0.25
 """Of the delay resolution."""
@@ -29,27 +30,31 @@ def findings(fit: Fit, links: Links) -> list[str]:
     return notes
 
 
+def _degrees(radians: np.ndarray) -> np.ndarray:
+    """Whole degrees from −180 to 179."""
+    return (np.degrees(radians).round() + 180) % 360 - 180
+
+
 def _azimuths(fit: Fit, links: Links) -> list[str]:
     installation, notes = fit.installation, []
     angles = next(term for term in fit.evidence if isinstance(term, Angles))
     behind = angles.share_in_front(fit.points, fit.setup) < 0.5
-    missing = np.isnan(installation.azimuth)
-    backwards = np.where(missing, behind, installation.reversed(fit.setup))
-    degrees = (np.degrees(installation.get(fit.setup, "azimuth")) + 180 * backwards + 180) % 360 - 180
+    missing, turned = np.isnan(installation.azimuth), installation.turned(fit.setup)
+    backwards = np.where(missing | turned, behind, installation.reversed(fit.setup))
+    degrees = _degrees(installation.get(fit.setup, "azimuth") + np.pi * backwards)
     heard = np.isin(np.arange(installation.count), angles.receivers)
     if not links.calibrated:
         notes.append("The antennas' phase offsets were estimated.")
     if (missing & heard).any():
         estimates = ", ".join(f"{degrees[r]:.0f}° for receiver {r}" for r in np.flatnonzero(missing & heard))
         notes.append(f"Estimated azimuths: {estimates}.")
-    turned = np.abs(installation.get(installation.departure(fit.setup), "azimuth")) > TURNED
-    for receiver in np.flatnonzero(turned & ~missing & heard):
-        stated = np.degrees(installation.azimuth[receiver])
+    for receiver in np.flatnonzero(turned & heard):
+        stated = _degrees(installation.azimuth)[receiver]
         notes.append(f"Receiver {receiver} faces {degrees[receiver]:.0f}°, not the stated {stated:.0f}°.")
     for receiver in np.flatnonzero(backwards & heard):
         notes.append(f"Receiver {receiver} has its antennas in reverse order, or faces the other way.")
     spacing = installation.get(fit.setup, "spacing")[0]
-    if abs(spacing - 1) > 0.05:
+    if abs(spacing - 1) > NOTABLE_FACTOR:
         notes.append(f"The antennas seem {spacing / 2:.2f} wavelengths apart.")
     return notes
 
@@ -64,6 +69,12 @@ def _clocks(fit: Fit, links: Links, errors: dict[type, float]) -> list[str]:
     late = np.flatnonzero(np.abs(delays) > NOTABLE_DELAY * links.resolution)
     estimates = ", ".join(f"{delays[r] / LIGHT_SPEED * 1e9:+.0f} ns for receiver {r}" for r in late)
     notes = [f"Estimated fixed delays: {estimates}."] if len(late) else []
+    stretch = installation.get(fit.setup, "stretch")[0]
+    if abs(stretch - 1) > NOTABLE_FACTOR:
+        notes.append(
+            f"Delays run {stretch:.2f} times as long as the distances, which was allowed for. Check "
+            "data.bandwidth_hz, and that the receivers' positions are in metres."
+        )
     if (
         installation.count > 1
         and Angles in errors

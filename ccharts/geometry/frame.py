@@ -20,19 +20,30 @@ THIN = 0.03
 def contenders(fits: list[Fit]) -> list[Fit]:
     """The best of `fits`, then the different layouts that do as well.
 
-    Of equals, those count alone whose arrays face the transmitters with their antennas in the stated order.
+    Of equals, those count alone that depart least from the stated set-up.
     """
     best = min(fits, key=Fit.cost)
     bar = best.cost() + TIE * INDEPENDENT_SAMPLES * abs(sum(best.gains())) + 3
     tied = sorted((fit for fit in fits if fit.cost() <= bar), key=Fit.cost)
-    first, *others = [fit for fit in tied if _as_stated(fit)] or tied
+    least = min(map(_departure, tied))
+    first, *others = [fit for fit in tied if _departure(fit) == least]
     return [first, *(fit for fit in others if separation(first.points, fit.points) > DIFFERENT)]
 
 
-def _as_stated(fit: Fit) -> bool:
+def _departure(fit: Fit) -> int:
+    """0 if all arrays face the transmitters with their antennas in the stated order, 1 if they face them at
+    their stated azimuths but some are in reverse order, and else 2."""
     angles = [term for term in fit.evidence if isinstance(term, Angles)]
-    facing = all((term.share_in_front(fit.points, fit.setup) > 0.5).all() for term in angles)
-    return facing and not (angles and fit.installation.reversed(fit.setup).any())
+    if not angles:
+        return 0
+    installation = fit.installation
+    behind, backwards = (
+        angles[0].share_in_front(fit.points, fit.setup) <= 0.5,
+        installation.reversed(fit.setup),
+    )
+    if not (behind | backwards).any():
+        return 0
+    return 1 if (behind == backwards).all() and not installation.turned(fit.setup).any() else 2
 
 
 def open_freedom(fit: Fit) -> str | None:

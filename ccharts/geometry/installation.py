@@ -12,12 +12,15 @@ OWN = ("x", "y", "lift", "azimuth", "sine_shift", "tilt", "delay", "gain")
 """Unknowns of each receiver: its place and what its stated height lacks in metres, radians, two sines that
 are added to its directions, metres, dB."""
 
-SHARED = ("height", "spacing", "common_delay", "exponent")
+SHARED = ("height", "spacing", "common_delay", "stretch", "exponent")
 """The transmitters' height in metres, the antennas' spacing in half wavelengths, a delay in metres that all
-receivers have, and the exponent of the path loss."""
+receivers have, the factor by which delays exceed distances if the bandwidth is misstated, and the exponent of
+the path loss."""
 
 UNSTATED = 1e3
 """The slack of an unknown about which nothing was said."""
+
+TURNED = np.radians(5)
 
 REVERSAL_COST = 2.0
 """Nats. Of two layouts that fit equally well, the one that keeps to the stated antenna order wins."""
@@ -67,6 +70,7 @@ class Installation:
             ("height", np.median(self.heights) - 0.1 * length, 0.1 * length),
             ("spacing", 1.0, 0.005),
             ("common_delay", 0.0, 0.05 * resolution),
+            ("stretch", 1.0, 0.002),
             ("exponent", 2.5, 0.1),
         ):
             self.stated[self.index(name)], self.slack[self.index(name)] = value, slack
@@ -78,10 +82,12 @@ class Installation:
             self.free[self.index(name)] = False
         if not self.radius:
             # From one place nothing checks these, and they would only follow the chart's bends.
-            for name in ("azimuth", "delay", "common_delay", "spacing"):
+            for name in ("azimuth", "delay", "common_delay", "stretch", "spacing"):
                 self.free[self.index(name)] = self.unstated[self.index(name)]
         if np.isnan(links.sine).all():
-            self.free[self.index("azimuth")] = self.free[self.index("sine_shift")] = False
+            # Only angles give the scene a size apart from the delays.
+            for name in ("azimuth", "sine_shift", "stretch"):
+                self.free[self.index(name)] = False
         if np.isnan(links.rise).all():
             self.free[self.index("lift")] = self.free[self.index("tilt")] = False
         if np.isnan(links.delay).all():
@@ -92,6 +98,8 @@ class Installation:
         released = copy.copy(self)
         released.free = self.free.copy()
         released.free[[self.index(axis)[receivers] for axis in "xy"]] = True
+        if len(receivers) == self.count:
+            released.free[self.index("stretch")] = False
         if alone:
             released.free &= np.isin(np.arange(len(self.free)), [self.index(name)[receivers] for name in OWN])
         return released
@@ -116,6 +124,10 @@ class Installation:
     def reversed(self, setup: np.ndarray) -> np.ndarray:
         """[array] mask. Antennas in reverse order read like an array that is turned by half a circle."""
         return np.cos(self.get(setup, "azimuth") - self.azimuth) < 0
+
+    def turned(self, setup: np.ndarray) -> np.ndarray:
+        """[array] mask of those whose stated azimuth is clearly wrong, not counting reversals."""
+        return (np.abs(self.get(self.departure(setup), "azimuth")) > TURNED) & np.isfinite(self.azimuth)
 
     def departure(self, setup: np.ndarray) -> np.ndarray:
         """[unknown], from what was stated, not counting reversals."""

@@ -13,7 +13,7 @@ from ccharts.data.stretches import Stretches
 from ccharts.geometry.affine import Metres
 from ccharts.geometry.evidence import Evidence, Power, path_evidence
 from ccharts.geometry.fitting import Fit
-from ccharts.geometry.installation import Installation
+from ccharts.geometry.installation import OWN, SHARED, Installation
 from ccharts.geometry.links import Reading, measure_links
 from ccharts.geometry.mesh import Mesh, tethers, track_springs
 from ccharts.geometry.warp import radius
@@ -33,7 +33,7 @@ class Locator(NamedTuple):
 
     Attributes:
         receivers: [array][x, y, z], metres, as the `Installation` was given them.
-        setup: its unknowns.
+        setup: its unknowns, by name.
         errors: for each kind of evidence, by name: its `direct_model`, `scale_model` and typical `chance`.
         frame: [3][2], the matrix and the offset that take the installation's points to the survey's.
         size: the radius of the layout, metres.
@@ -41,7 +41,7 @@ class Locator(NamedTuple):
 
     reading: Reading
     receivers: list[list[float]]
-    setup: list[float]
+    setup: dict[str, list[float]]
     errors: dict[str, list[Any]]
     frame: list[list[float]]
     size: float
@@ -60,7 +60,7 @@ class Locator(NamedTuple):
         return cls(
             reading,
             np.column_stack([installation.places, installation.heights]).tolist(),
-            fit.setup.tolist(),
+            {name: installation.get(fit.setup, name).tolist() for name in (*OWN, *SHARED)},
             errors,
             np.vstack([frame.matrix, frame.offset]).tolist(),
             radius(fit.points),
@@ -87,12 +87,15 @@ class Locator(NamedTuple):
         links = measure_links(dataset, self.reading)
         installation = Installation(Receivers.from_rows(self.receivers), links)
         installation.free[:] = False
+        setup = installation.stated.copy()
+        for name, values in self.setup.items():
+            setup[installation.index(name)] = values
         evidence = [
             self._taught(term) for term in path_evidence(installation, links) if term.name in self.errors
         ]
         mesh = Mesh(tethers(start, TETHER * self.size), track_springs(start, dataset.steps, self.size))
         while evidence:
-            fit = Fit(mesh, start, installation, np.array(self.setup), evidence).improved(6, learn=False)
+            fit = Fit(mesh, start, installation, setup, evidence).improved(6, learn=False)
             if min(gains := fit.gains()) > 0:
                 return fit.points
             # These readings no longer follow the set-up, as when a receiver's delay has changed.

@@ -22,6 +22,12 @@ MOST_MOVED = 3
 QUORUM_BY_PATHS = 3
 QUORUM_BY_POWER = 6
 
+UNCHECKED = "So few receivers cannot check one another: a wrong position would go unnoticed into the metres."
+ALONE = (
+    "Nothing checks receivers at one place: a wrong position, azimuth or antenna order, or a fixed delay, would "
+    "go unnoticed into the metres."
+)
+
 
 class Sited(NamedTuple):
     """The `fit` of all samples is None if the readings say nothing; `doubt` is why it is not in metres."""
@@ -72,6 +78,8 @@ def _sited(
             f"Receiver {receiver} disagrees with the rest, so its stated position was not used: its readings "
             f"put it {shift:.1f} m away, at ({x:.1f}, {y:.1f})."
         )
+    if installation.count < quorum:
+        notes.append(UNCHECKED if installation.radius else ALONE)
     doubt = open_freedom(placed.fit)
     if doubt is None and placed.contested:
         doubt = "a mirror image or another placement of the chart fits the readings as well"

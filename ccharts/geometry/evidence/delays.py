@@ -15,15 +15,15 @@ def _error_scales(installation: Installation, links: Links) -> dict[str, float]:
     return {"period": links.delay_period, "scale": scale, "floor": 0.02 * links.resolution}
 
 
-def _distance_slopes(sight: Sight, sign: float, *unknowns: str) -> Slopes:
+def _distance_slopes(sight: Sight, stretch: np.ndarray, sign: float, *offsets: str) -> Slopes:
     x, y, drop, distance = sight
-    return Slopes(
-        sign * x / distance, sign * y / distance, sign * drop / distance, dict.fromkeys(unknowns, sign)
-    )
+    factor = sign * stretch / distance
+    unknowns = {"stretch": sign * distance, **dict.fromkeys(offsets, sign)}
+    return Slopes(factor * x, factor * y, factor * drop, unknowns)
 
 
 class TrueDelays(Evidence):
-    """delay = distance + the receiver's delay + common_delay. Jitter of the transmitter's clock widens σ."""
+    """delay = stretch · distance + the receiver's delay + common_delay. Jitter of the clock widens σ."""
 
     name = "true delays"
     unit = "m"
@@ -38,10 +38,13 @@ class TrueDelays(Evidence):
 
     def predict(self, sights: list[Sight], setup: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         get = self.installation.get
-        return sights[0].distance + get(setup, "delay")[receivers[:, 0]] + get(setup, "common_delay")
+        fixed = get(setup, "delay")[receivers[:, 0]] + get(setup, "common_delay")
+        return get(setup, "stretch") * sights[0].distance + fixed
 
     def slopes(self, sights: list[Sight], setup: np.ndarray) -> list[Slopes]:
-        return [_distance_slopes(sights[0], 1.0, "delay", "common_delay")]
+        return [
+            _distance_slopes(sights[0], self.installation.get(setup, "stretch"), 1.0, "delay", "common_delay")
+        ]
 
     def calibrate(self, points: np.ndarray, setup: np.ndarray) -> None:
         setup[self.installation.index("common_delay")] -= self.commonest(self.errors(points, setup))
@@ -68,10 +71,15 @@ class DelayDifferences(Evidence):
 
     def predict(self, sights: list[Sight], setup: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         fixed = self.installation.get(setup, "delay")[receivers]
-        return sights[0].distance - sights[1].distance + fixed[:, 0] - fixed[:, 1]
+        stretch = self.installation.get(setup, "stretch")
+        return stretch * (sights[0].distance - sights[1].distance) + fixed[:, 0] - fixed[:, 1]
 
     def slopes(self, sights: list[Sight], setup: np.ndarray) -> list[Slopes]:
-        return [_distance_slopes(sights[0], 1.0, "delay"), _distance_slopes(sights[1], -1.0, "delay")]
+        stretch = self.installation.get(setup, "stretch")
+        return [
+            _distance_slopes(sight, stretch, sign, "delay")
+            for sight, sign in zip(sights, (1, -1), strict=True)
+        ]
 
     def calibrate(self, points: np.ndarray, setup: np.ndarray) -> None:
         count, errors, share = self.installation.count, self.errors(points, setup), self.direct_share
