@@ -152,7 +152,9 @@ def check_settings(config: Settings) -> None:
     check_trainer(config["trainer"])
     check_integer("memory", config["memory"], minimum=0)
     if 0 < config["memory"] < PIECE:
-        raise UserError(f"memory={config['memory']} is too few samples to hold a chart; give at least {PIECE}, or 0.")
+        raise UserError(
+            f"memory={config['memory']} is too few samples to hold a chart; give at least {PIECE}, or 0."
+        )
     if config["init"] is not None:
         refuse_other_settings(config)
         return
