@@ -19,7 +19,7 @@ from ccharts.io.keys import find_usual
 from ccharts.io.labels import find_label
 from ccharts.io.options import DEGREES, METRES
 from ccharts.io.paths import one_file
-from ccharts.io.points import anchor_rows, check_index, is_in_degrees
+from ccharts.io.points import anchor_rows, complete_anchors, is_in_degrees
 from ccharts.io.setup import describe_origin, doubt_metres
 from ccharts.io.timed_positions import TimedPositions, describe_span, name_time_column
 
@@ -56,18 +56,15 @@ def join_anchors(data: CsiData, settings: Mapping[str, Any]) -> tuple[CsiData, A
         assert data.time is not None
         index, points = _join(timed, Clock(data.time, data.track), settings.get("time_unit"), notes)
 
-    known = np.isfinite(points).all(axis=1)
-    if not known.any():
-        raise UserError(f"{contents.path} has no row with a complete position; give at least a few anchors.")
+    anchors = Anchors(*complete_anchors(index, points, contents, len(data)))
     # In a row for each sample, or nearly so, nothing but NaN is how a sample is said to be no anchor.
     lists_all = np.array_equal(index, np.arange(len(index)))
-    broken = ~known & ~(lists_all & np.isnan(points).all(axis=1))
+    broken = ~np.isfinite(points).all(axis=1) & ~(lists_all & np.isnan(points).all(axis=1))
     if broken.any():
         notes.append(
             f"{broken.sum()} anchor(s) in {contents.path} have NaN or Inf for a coordinate and are left out "
             f"(samples {list_rows(np.array([f'{row:g}' for row in index[broken]]))})."
         )
-    anchors = Anchors(check_index(index[known], contents, len(data)), points[known])
     if unit in DEGREES or is_in_degrees(contents):
         data, anchors = _in_one_frame(data, anchors, settings.get("origin") is not None, notes)
     elif doubts := doubt_metres(anchors.positions, "anchors"):

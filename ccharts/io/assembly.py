@@ -17,7 +17,7 @@ from ccharts.io.strengths import from_columns
 
 PARTS = {
     "cartesian": [("real", "imag(?:inary)?"), ("re", "im"), ("r", "i"), ("i", "q")],
-    "polar": [("amp(?:l|litudes?)?|mag(?:nitudes?)?|abs", "pha(?:ses?)?|ang(?:les?)?|arg")],
+    "polar": [("amp(?:l|litudes?)?|mag(?:nitudes?)?|abs|gain", "ph(?:ases?|a|i)?|ang(?:les?)?|arg|theta")],
 }
 """How the names of two keys that belong together begin or end."""
 
@@ -79,10 +79,12 @@ def _find_pair(contents: Contents, options: ReadOptions) -> Pair | None:
         named = [pair for pair in pairs if split_unit(pair.stem)[0] == split_unit(name)[0]]
         return named[0] if named and not match_keys(contents, name) else None
     usual = [key for key in real if role_of(key) == "csi"]
-    phase = _by_stem(real, PARTS["polar"][0][1])
-    second = phase.get("") or phase.get(split_unit(usual[0])[0]) if len(usual) == 1 else None
-    if options.mend and second and real[usual[0]].shape == real[second].shape:
-        return Pair(usual[0], second, usual[0], "polar")
+    for kind, patterns in PARTS.items() if options.mend and len(usual) == 1 else ():
+        # The first part may go by the name of the whole.
+        seconds = _by_stem(real, patterns[0][1])
+        second = seconds.get("") or seconds.get(split_unit(usual[0])[0])
+        if second and real[usual[0]].shape == real[second].shape:
+            return Pair(usual[0], second, usual[0], kind)
     if not pairs or any(
         role_of(key) == "csi" or entry.dtype.kind == "c" for key, entry in contents.entries.items()
     ):
@@ -111,7 +113,7 @@ def _join_pair(contents: Contents, pair: Pair, options: ReadOptions) -> Found:
         what = contents.describe(pair.first)
         first, reading = mend_values(first, what, names_decibels(pair.first), options, contents.notes)
         unit = split_unit(pair.second)[1]
-        in_degrees = unit in DEGREES or (unit is None and _fills_degrees(second.glimpse()))
+        in_degrees = unit in DEGREES or (unit is None and _is_in_degrees(second.glimpse()))
         step = np.pi / 180 if in_degrees else 1.0
         entry = DerivedEntry([first, second], lambda size, phase: size * np.exp(1j * step * phase), dtype)
         meaning = f"amplitude and phase in {'degrees' if in_degrees else 'radians'}"
@@ -127,8 +129,11 @@ def _from_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     return values
 
 
-def _fills_degrees(phase: np.ndarray) -> bool:
-    """Whether `phase` just fills a turn of degrees, which unwrapped radians do only by chance."""
-    known = phase[np.isfinite(phase)].astype(np.float64)
-    low, high = known.min(initial=0), known.max(initial=0)
-    return (-180 <= low < -150 and 150 < high <= 180) or (low == 0 and 330 < high <= 360)
+def _is_in_degrees(phase: np.ndarray) -> bool:
+    """Whether `phase` just fills a turn of degrees, or leaps along every axis as unwrapped radians cannot."""
+    phase = np.where(np.isfinite(phase) & (phase != 0), phase.astype(np.float64), np.nan)
+    low, high = np.nanmin(phase, initial=0), np.nanmax(phase, initial=0)
+    if (-180 <= low < -150 and 150 < high <= 180) or (low == 0 and 330 < high <= 360):
+        return True
+    steps = (np.abs(np.diff(phase, axis=axis)) for axis, length in enumerate(phase.shape) if length > 1)
+    return high - low > 90 and all(np.mean(step > 2 * np.pi) > 0.01 for step in steps)

@@ -128,14 +128,21 @@ def _by_track(wanted: Clock, known: Clock) -> Iterator[tuple[np.ndarray, np.ndar
     return ((np.flatnonzero(a), np.flatnonzero(b)) for a, b in pairs if a.any() and b.any())
 
 
-def _check_one_clock(time: np.ndarray, what: str, rows: str) -> None:
-    """Refuse rows that go through the same times more than once, as walks that each start at 0 do."""
+def find_restarts(time: np.ndarray) -> np.ndarray:
+    """The rows from which an ascending clock goes through the same times again, as walks that start at 0 do."""
     steps = np.diff(time)
     back = steps < -np.ptp(time) / 4
+    starts = np.flatnonzero(back) + 1
     if back.any() and (steps[~back] >= 0).all() and (steps > 0).sum() > 2 * back.sum():
-        runs = np.split(time, np.flatnonzero(back) + 1)
-        if any(share_within(run, runs[0]) > 0.5 for run in runs[1:]):
-            raise UserError(
-                f"Cannot join {what} on time: the clock of the {rows} starts again. "
-                "Give both files a column 'track' that tells the runs apart."
-            )
+        first, *later = np.split(time, starts)
+        if any(max(share_within(run, first), share_within(first, run)) > 0.5 for run in later):
+            return starts
+    return starts[:0]
+
+
+def _check_one_clock(time: np.ndarray, what: str, rows: str) -> None:
+    if len(find_restarts(time)):
+        raise UserError(
+            f"Cannot join {what} on time: the clock of the {rows} starts again. "
+            "Give both files a column 'track' that tells the runs apart."
+        )

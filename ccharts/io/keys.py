@@ -19,8 +19,8 @@ USUAL_NAMES = {
     "x": "x posx xpos positionx east easting",
     "y": "y posy ypos positiony north northing",
     "z": "z posz zpos positionz height altitude up",
-    "latitude": "latitude lat gpslat gpslatitude",
-    "longitude": "longitude lon lng long gpslon gpslng gpslongitude",
+    "latitude": "latitude lat gpslat gpslatitude txlat uelat",
+    "longitude": "longitude lon lng long gpslon gpslng gpslongitude txlon uelon",
     "altitude": "alt gpsalt gpsaltitude",
     "receivers": "receiverpositions receiverposition receiverpos",
     "azimuth": "azimuth receiverazimuth receiverazimuths az",
@@ -33,17 +33,17 @@ USUAL_NAMES = {
 """In lower case, without punctuation."""
 
 RARER_NAMES = {
-    "time": "datenum date ts epoch timestamplow localtimestamp",
+    "time": "ts epoch datenum stamp utc secs elapsed elapsedtime reltime timestamplow localtimestamp date",
     "track": "srcmac macaddress transmitter",
 }
-"""These count only where a file has none of the usual names."""
+"""These count only where a file has none of the usual names, and the earlier one wins."""
 
 SPELLED_UNITS = {"µs": "us", "μs": "us", "sec": "s", "seconds": "s", "metres": "m", "meters": "m"}
 
 UNITS = (*METRES, *SECONDS, *HERTZ, *DEGREES, "rad", "radians", "db", "dbm")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
-_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[ _])(\w+)")
+_SUFFIXED = re.compile(r"(.+?)(?: in |\s*/\s*|[ _])([^\W_]+)")
 
 
 def split_unit(key: str) -> tuple[str, str | None]:
@@ -70,14 +70,14 @@ def find_usual(contents: Contents, role: str, option: str | None = None) -> str 
     keys = [key for key in keys if not names_decibels(key)] or keys
     keys = [key for key in keys if split_unit(key)[0] == role] or keys
     if not keys:
-        rarer = [key for key in contents.entries if split_unit(key)[0] in RARER_NAMES.get(role, "").split()]
-        return rarer[0] if len(rarer) == 1 else None
+        by_name = {split_unit(key)[0]: key for key in contents.entries}
+        return next((by_name[name] for name in RARER_NAMES.get(role, "").split() if name in by_name), None)
     if len(keys) > 1:
         cure = f"choose one, as in {option}={keys[0]}" if option else "keep only one of them"
         raise UserError(
             f"{contents.path} has several keys that may be the {role}: {', '.join(keys)}; {cure}."
         )
-    return keys[0] if keys else None
+    return keys[0]
 
 
 def match_keys(contents: Contents, name: str) -> list[str]:

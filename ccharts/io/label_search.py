@@ -68,7 +68,10 @@ def _find(contents: Contents, role: str, options: ReadOptions, required: bool = 
 def _find_if_there(contents: Contents, role: str, options: ReadOptions) -> Label | None:
     """As `_find`, where the option may name a key of another file."""
     name = getattr(options, f"{role}_key")
-    return find_label(contents, role, name if name is not None and match_keys(contents, str(name)) else None)
+    if name is None or not match_keys(contents, str(name)):
+        name = find_usual(contents, "position times") if role == "time" else None
+        name = None if find_usual(contents, role) else name
+    return find_label(contents, role, name)
 
 
 def _timed_within(contents: Contents, labels: dict[str, Label]) -> TimedPositions | None:

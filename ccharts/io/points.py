@@ -54,14 +54,8 @@ def read_anchors(
     if unit is not None:
         check_choice("data.positions_unit", unit, METRES)
     contents = open_file(one_file(path))
-    index, points = anchor_rows(contents, unit, samples)
-    known = np.isfinite(points).all(axis=1)
-    if not known.any():
-        raise UserError(f"{path} has no row with a complete position; give at least a few anchors.")
-    points = points[known]
-    if is_in_degrees(contents):
-        points = Origin.among(points).to_metres(points)
-    return check_index(index[known], contents, samples), points
+    index, points = complete_anchors(*anchor_rows(contents, unit, samples), contents, samples)
+    return index, Origin.among(points).to_metres(points) if is_in_degrees(contents) else points
 
 
 def is_in_degrees(contents: Contents) -> bool:
@@ -153,7 +147,14 @@ def _split_off_index(
     return np.arange(len(matrix), dtype=np.float64), matrix
 
 
-def check_index(index: np.ndarray, contents: Contents, samples: int | None) -> np.ndarray:
+def complete_anchors(
+    index: np.ndarray, points: np.ndarray, contents: Contents, samples: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the anchors that have every coordinate, with their index checked."""
+    known = np.isfinite(points).all(axis=1)
+    if not known.any():
+        raise UserError(f"{contents.path} has no row with a complete position; give at least a few anchors.")
+    index = index[known]
     valid = (index >= 0) & (index < (samples or 2**53)) & (index == np.round(index))
     if not valid.all():
         last = "" if samples is None else f" to {samples - 1}"
@@ -163,4 +164,4 @@ def check_index(index: np.ndarray, contents: Contents, samples: int | None) -> n
     rows, counts = np.unique(index, return_counts=True)
     if (counts > 1).any():
         raise UserError(f"{contents.path} has the index {rows[counts > 1][0]:.0f} more than once; keep one.")
-    return index.astype(np.int64)
+    return index.astype(np.int64), points[known]

@@ -11,7 +11,7 @@ from ccharts.core.errors import UserError
 from ccharts.data.csi_data import NO_TRACK
 from ccharts.data.validity import list_rows
 from ccharts.io.cleaning.clocks import mend_clock
-from ccharts.io.joining import Clock
+from ccharts.io.joining import Clock, find_restarts
 from ccharts.io.labels import Label, number_tracks, plain_names
 from ccharts.io.sources import Part, Plan
 from ccharts.io.timed_positions import join_positions
@@ -57,6 +57,11 @@ def read_labels(plan: Plan, rows: Sequence[range], notes: list[str]) -> SampleLa
     track = None if names is None else number_tracks(names)
     if len(rows) > 1 and first.labels.keys() & {"time", "track"}:
         track = _keep_recordings_apart(time, track, list(map(len, rows)))
+    is_one_track = track is None or (len(np.unique(track)) == 1 and track[0] != NO_TRACK)
+    may_split = is_one_track and options.mend and options.track is not False
+    if may_split and time is not None and len(starts := find_restarts(time)):
+        notes.append(f"The clock starts again at row(s) {list_rows(starts)}; each run is a track of its own.")
+        track = np.searchsorted(starts, np.arange(len(time)), side="right")
     return SampleLabels(positions, time, track, names)
 
 

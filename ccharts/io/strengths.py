@@ -13,7 +13,8 @@ from ccharts.io.options import ReadOptions
 
 _BOOKKEEPING = re.compile(
     r"column\d+|unnamed\d*|n|no|nr|count|label|class|seq|sequence|(\w*(floor|building|room|space|user|phone|point|"
-    r"location|device))?(id)?|heading|speed|orientation|accuracy|relativeposition"
+    r"location|device))?(id)?|heading|speed|orientation|accuracy|relativeposition|yaw|pitch|roll|tx(power|pwr)?(dbm)?|"
+    r"noise(floor|level|power)?(dbm)?|temp(erature)?"
 )
 
 
@@ -95,7 +96,9 @@ def _is_mostly_levels(cells: np.ndarray) -> bool:
 def _is_label(key: str, contents: Contents, options: ReadOptions) -> bool:
     named = [options.time_key, options.track_key, *np.atleast_1d(np.array(options.positions_key)).tolist()]
     is_named = any(key in match_keys(contents, str(name)) for name in named if name is not None)
-    return is_named or is_rarer(key) or role_of(key) not in (None, "csi")
+    # Beside a receiver called south or west, east and north are no coordinates.
+    is_compass = key.lower() in ("east", "north") and {"south", "west"} & {*map(str.lower, contents.entries)}
+    return is_named or is_rarer(key) or (role_of(key) not in (None, "csi") and not is_compass)
 
 
 def _stem(key: str) -> str:

@@ -57,9 +57,9 @@ def join_positions(
     positions = timed.positions.read(timed.rows, range(timed.rows))
 
     def with_tracks(places: np.ndarray, chosen: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray | None]:
-        return places, known.track[
-            chosen
-        ] if samples.track is None and known.track is not None else samples.track
+        if samples.track is None and known.track is not None:
+            return places, known.track[chosen]
+        return places, samples.track
 
     overlaps = sorted([share_within(known.time, samples.time), share_within(samples.time, known.time)])
     if len(positions) == rows.stop:
@@ -110,10 +110,10 @@ def name_time_column(
     ticks = contents.is_table and (steps >= 0).all() and (steps > 0).mean() > 0.5
     if others.shape[1] == 2:
         extents = np.nanmax(others, axis=0) - np.nanmin(others, axis=0)
-        if extents[1] <= FLAT_SHARE * extents[0]:
+        if not extents[1]:
             return contents
         even = np.mean(np.abs(steps - np.median(steps)) <= 0.2 * np.median(steps)) > 0.8
-        ticks = ticks and (even or first.min() > UNIX_SECONDS[0])
+        ticks = ticks and (even or first.min() > UNIX_SECONDS[0]) and extents[1] > FLAT_SHARE * extents[0]
     clock = None
     with suppress(UserError):
         clock = sample_times()

@@ -94,6 +94,9 @@ def test_a_straight_drive_without_a_header_is_no_clock():
         ("time_ms", lambda t: ((t * 1e3).round() + 63_000) % 2**16),
         ("time", lambda t: (t + 4293) % (2**32 / 1e6)),
         ("time", lambda t: (t + 86398.05) % 86400),
+        ("time_us", lambda t: ((t * 1e6).round() + 2**28 - 2_000_000) % 2**28),
+        ("time", lambda t: (t + 3597.05) % 3600),
+        ("time", lambda t: (t + 604797.05) % 604800),
         ("time", lambda t: 739315.5 + t / 86400),
         ("time", lambda t: 45355.5 + t / 86400),
         ("time", lambda t: 1.7e12 + t * 1e3),
@@ -110,8 +113,6 @@ def test_clocks_become_steady_seconds(key, stored):
 @pytest.mark.parametrize(
     "time",
     [
-        np.tile(np.arange(30), 2),
-        np.tile(np.arange(30) * 2000, 2),
         np.random.default_rng(0).permutation(60) * 1100,
         np.arange(60)[::-1] * 1100,
         45000 + np.arange(60) / 100,
@@ -121,6 +122,40 @@ def test_sound_clocks_are_left_alone(time):
     data = from_array(CSI, time=time)
     np.testing.assert_array_equal(data.time, time)
     assert not data.notes
+
+
+@pytest.mark.parametrize(
+    "time",
+    [TIME[np.r_[:19, 20, 19, 21:60]], TIME + 20 * (TIME > 101.95), np.tile(TIME[:30], 2)],
+    ids=["out of order", "in a pause", "on each of two tracks"],
+)
+def test_a_counter_wraps(time):
+    counter = (time - 101.95) % (2**32 / 1e6)
+    data = from_array(CSI, time=counter, track=np.arange(60) // 30)
+    np.testing.assert_allclose(data.time - data.time[0], time - 100, atol=1e-6)
+
+
+@pytest.mark.parametrize("step", [1, 2, 2000])
+def test_each_run_of_a_clock_that_starts_again_is_a_track(step):
+    time = np.tile(np.arange(30) * step, 2)
+    data = from_array(CSI, time=time)
+    np.testing.assert_array_equal(data.time, time)
+    assert data.track.tolist() == [0] * 30 + [1] * 30
+    assert "row(s) 30" in data.notes[0]
+    assert from_array(CSI, time=time, mend=False).track is None
+
+
+@pytest.mark.parametrize(
+    "header", ["stamp,x,y", "gps_time,x,y", "date,pos_x_m,pos_y_m", "elapsed_time_s,x,y"]
+)
+def test_positions_are_joined_under_rarer_names(header):
+    data = read_csi("walk.npz", positions=table(header, TIME[::-1], place(TIME[::-1])))
+    np.testing.assert_allclose(data.positions, place(TIME))
+
+
+def test_a_corridor_without_a_header_keeps_its_time():
+    corridor = place(TIME) * (10, 0.1)
+    np.testing.assert_allclose(read_csi("walk.npz", positions=table("", TIME, corridor)).positions, corridor)
 
 
 @pytest.mark.parametrize(

@@ -14,14 +14,22 @@ MAX_SECONDS = 1e11
 DAY_COUNTS = {"MATLAB's datenum": (719529.0, 0.01), "a spreadsheet's date serial": (25569.0, 5e-4)}
 """The number of 1 January 1970, and the longest usual step that tells such days from seconds of that size."""
 
+COUNTERS = {f"{bits}-bit counter": 2.0**bits for bits in range(10, 53)}
 PERIODS = {
-    **{f"{bits}-bit counter": 2.0**bits for bits in (16, 24, 31, 32)},
+    **{name: units for name, units in COUNTERS.items() if units in (2**16, 2**24, 2**31, 2**32)},
     "32-bit counter of microseconds": 2**32 / 1e6,
     "32-bit counter of milliseconds": 2**32 / 1e3,
     "time of day": DAY,
     "time of day in milliseconds": DAY * 1e3,
 }
-"""After how many of its units a clock may start again."""
+"""After how many of its units a clock commonly starts again."""
+
+RARE_PERIODS = COUNTERS | {
+    "time within the minute": 60,
+    "time within the hour": 3600,
+    "time of week": 7 * DAY,
+}
+"""So many that one may fit by chance, so it has to fit closely."""
 
 
 def mend_clock(seconds: np.ndarray, label: Label, notes: list[str], mend: bool = True) -> np.ndarray:
@@ -51,30 +59,32 @@ def mend_clock(seconds: np.ndarray, label: Label, notes: list[str], mend: bool =
 
 
 def _unwrap(seconds: np.ndarray, label: Label, notes: list[str]) -> np.ndarray:
-    """A clock wraps if one period turns each of its leaps backwards into an ordinary step."""
+    """A clock wraps if one period turns each of its leaps into an ordinary step."""
     steps, span = np.diff(seconds), np.ptp(seconds)
-    wraps = steps < -span / 2
-    forward = steps[steps > 0]
-    if not wraps.any() or not len(forward):
+    leaps = np.abs(steps) > span / 2
+    forward = steps[~leaps & (steps > 0)]
+    if not (steps[leaps] < 0).any() or not len(forward):
         return seconds
-    longest = max(forward.max(), 50 * np.median(forward))
-    for name, units in PERIODS.items():
+    usual, turns = np.median(forward), -np.sign(steps) * leaps
+    starts_amid = seconds[0] > seconds.min() + 3 * usual
+    fits = []
+    for name, units in (PERIODS | RARE_PERIODS).items():
         period = units * label.scale
-        across = steps[wraps] + period
-        inside = seconds.min() >= -period / 2 and seconds.max() < period and span < period
+        if seconds.min() < -period / 2 or seconds.max() >= period or span >= period:
+            continue
+        across = np.abs(steps + period * turns)[leaps].max()
+        longest = 2 * usual * starts_amid
+        if name in PERIODS:
+            longest = max(forward.max(), 50 * usual, period / 50 * starts_amid)
         # Tracks that each start at exactly 0 only look like a wrap.
-        restarts = not seconds[1:][wraps].any() and across.max() > 2 * np.median(forward)
-        if (
-            inside
-            and not restarts
-            and forward.max() < period / 2
-            and across.max() <= min(longest, period / 4)
-        ):
-            notes.append(
-                f"The time in {label.what} wraps {wraps.sum()} time(s) as a {name}; it is unwrapped."
-            )
-            return seconds + period * np.r_[0, np.cumsum(wraps)]
-    return seconds
+        restarts = not (starts_amid or seconds[1:][turns > 0].any()) and across > 2 * usual
+        if not restarts and across <= min(longest, period / 4):
+            fits.append((across, name, period))
+    if not fits:
+        return seconds
+    _, name, period = min(fits)
+    notes.append(f"The time in {label.what} wraps {(turns > 0).sum()} time(s) as a {name}; it is unwrapped.")
+    return seconds + period * np.r_[0, np.cumsum(turns)]
 
 
 def _find_unit(values: np.ndarray, label: Label, notes: list[str]) -> np.ndarray:

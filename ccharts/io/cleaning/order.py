@@ -20,6 +20,9 @@ Names = tuple[str | None, ...]
 MIN_LENGTH = 8
 """A shorter axis is not taken for subcarriers or repeats against the usual order."""
 
+WIFI_BINS = (30, 52, 56, 114, 234, 242)
+"""Numbers of subcarriers that Wi-Fi devices report, and that hardly any array has as antennas."""
+
 MAX_VALUES = 2**17
 MIN_VALUES = 200
 
@@ -47,19 +50,37 @@ class Likeness(NamedTuple):
         return self.overall > 0.75 and self.length >= MIN_LENGTH
 
     def rivals(self, other: "Likeness") -> bool:
-        """Whether this axis is longer than `other` and somewhat more like subcarriers."""
+        """Whether this axis is no shorter than `other`, and may as well be the subcarriers."""
+        if self.length < other.length:
+            return False
+        is_long = self.length >= 2 * max(other.length, MIN_LENGTH)
+        if np.isnan(self.overall):
+            is_smoother = other.near > 1.7 * self.near and self.length >= MIN_LENGTH
+            outshone = other.length > 4 and other.near < 0.5 * self.near
+            return is_smoother or (is_long and self.near < 0.8 * self.far and not outshone)
+        lead = self.overall - other.overall
+        if self.length <= max(other.length, MIN_LENGTH):
+            return lead > 0.4 and self.overall > 0.9
         is_smoother = self.per_line > other.per_line + 0.05 and other.near > self.near
-        return self.length > max(other.length, MIN_LENGTH) and (
-            self.overall > other.overall + 0.25 or is_smoother
-        )
+        return lead > 0.25 or is_smoother or (is_long and lead > -0.1 and self.overall > 0.5)
 
     def outdoes(self, other: "Likeness") -> bool:
         """Whether this axis is clearly more like subcarriers than `other`."""
         if self.length < MIN_LENGTH:
             return False
         longer = self.length > other.length
+        if self.length in WIFI_BINS and (self.rivals(other) or (other.length <= 4 and self.is_smooth)):
+            return True
         if np.isnan(self.overall):
             return self.is_smooth and other.near > (1.7 if longer else 3) * self.near and not other.is_smooth
+        # A planar array has uneven steps, and is small beside a band.
+        dwarfs = other.length <= MIN_LENGTH and self.length >= 4 * max(other.length, MIN_LENGTH)
+        if (
+            dwarfs
+            and self.overall > max(0.85, other.overall + 0.05)
+            and self.per_line > other.per_line + 0.05
+        ):
+            return True
         if self.overall - other.overall < 0.25:
             return False
         if other.length <= 4:

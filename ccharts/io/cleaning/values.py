@@ -26,6 +26,12 @@ DESCRIPTIONS = {
     "polar": "pairs of amplitude and phase",
 }
 
+DOUBTS = {
+    "signed": "are real and some are negative; they are taken as they are. If they are decibels, "
+    "or real and imaginary parts in turn, add data.scale=db or data.scale=interleaved",
+    "positive": "are taken as magnitudes, but are spread as decibels are; if they are, add data.scale=db",
+}
+
 
 class Values(NamedTuple):
     """An entry of magnitudes, complex values or their parts, and the options that give the same again."""
@@ -58,11 +64,8 @@ def mend_values(entry: Entry, what: str, in_decibels: bool, options: ReadOptions
         reading["missing_value"] = markers or False
     if found:
         scale = _find_scale(glimpse, in_decibels, options.axis_names)
-    if scale == "signed":
-        notes.append(
-            f"The values of {what} are real and some are negative; they are taken as they are. "
-            "If they are decibels, or real and imaginary parts in turn, add data.scale=db or data.scale=interleaved."
-        )
+    if scale in DOUBTS:
+        notes.append(f"The values of {what} {DOUBTS[scale]}.")
     if scale not in DESCRIPTIONS:
         return Values(entry, reading)
     if found:
@@ -125,16 +128,17 @@ def _find_markers(glimpse: np.ndarray, in_decibels: bool) -> list[float]:
     if values[1] - values[0] >= MARKER_GAP_DB / (4 if is_floor else 1) and counts[0] > 1:
         markers.append(float(values[0]))
     for top in (-1, -2):
-        # No receiver reads exactly 0 dBm with all else far below, and 100 may come on top of that.
-        gap = MARKER_GAP_DB / 4 if values[top] == 0 else MARKER_GAP_DB
-        if values[top] < 0 or values[top] - values[top - 1] < gap or values[top] != round(values[top]):
+        # No receiver reads exactly 0 or −1 dBm with all else far below, and 100 may come on top of that.
+        gap = MARKER_GAP_DB / 4 if values[top] in (0, -1) else MARKER_GAP_DB
+        is_chosen = values[top] == round(values[top]) or counts[top] > 2
+        if values[top] < -1 or values[top] - values[top - 1] < gap or not is_chosen:
             break
         markers.append(float(values[top]))
     return markers
 
 
 def _find_scale(glimpse: np.ndarray, in_decibels: bool, axes: tuple[str, ...] | None) -> str:
-    """One of the scales, or "signed" for values of both signs that settle nothing."""
+    """One of the scales, or of the `DOUBTS` for values that settle nothing."""
     known = glimpse[np.isfinite(glimpse) & (glimpse != 0)]
     known = known[:: len(known) // MAX_TESTED + 1].astype(np.float64)
     if not len(known):
@@ -153,19 +157,27 @@ def _find_scale(glimpse: np.ndarray, in_decibels: bool, axes: tuple[str, ...] | 
         and np.median(np.abs(known)) > MIN_SPREAD_DB
     ):
         return "db" if not 0.35 < negative < 0.65 or _is_lopsided(known) else "signed"
+    # Fading gives levels a long tail downwards, which neither magnitudes nor the parts of a channel have.
+    like_levels = plausible and len(known) >= 200 and known.std() > MIN_SPREAD_DB
+    fades = like_levels and _skew(known) < -0.5
     if not negative:
-        return "linear"
+        is_narrow = like_levels and known.mean() > max(25, 4 * known.std())
+        return "positive" if fades or is_narrow else "linear"
     if _interleaved_axis(glimpse) is not None:
         return "interleaved"
-    if axes is None and 2 in glimpse.shape and negative > 0.1:
+    if axes is None and 2 in glimpse.shape and negative > 0.1 and not fades:
         return "linear"  # The axes will be searched for real and imaginary parts.
-    return "db" if plausible and known.std() > MIN_SPREAD_DB and _is_lopsided(known) else "signed"
+    return "db" if like_levels and _is_lopsided(known) else "signed"
 
 
 def _is_lopsided(values: np.ndarray) -> bool:
     """The parts of a channel are symmetric about 0. Levels in dB are not, and trail off downwards."""
-    skew = np.mean((values - values.mean()) ** 3) / max(values.std() ** 3, 1e-300)
+    skew = _skew(values)
     return len(values) >= 200 and skew < 0.3 and (abs(values.mean()) > 0.3 * values.std() or skew < -0.5)
+
+
+def _skew(values: np.ndarray) -> float:
+    return float(np.mean((values - values.mean()) ** 3) / max(values.std() ** 3, 1e-300))
 
 
 def _polar_axis(glimpse: np.ndarray) -> int | None:

@@ -38,6 +38,23 @@ def test_the_usual_order_is_left_alone(shape, snr_db):
         assert not from_array(values).notes
 
 
+def test_a_wide_band_outdoes_a_small_planar_array():
+    rng = np.random.default_rng(0)
+    across, delay = rng.uniform(0.1, 0.3, (80, 1, 1)), rng.uniform(0, 0.05, (80, 1, 1))
+    columns = np.arange(8)[:, None] // 2
+    csi = np.exp(1j * np.pi * (across * columns + 0.2 * (np.arange(8)[:, None] % 2) - delay * np.arange(64)))
+    csi += 0.02 * noise(csi.shape)
+    assert from_array(csi.transpose(0, 2, 1)).shape == from_array(csi).shape
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.abs])
+def test_antennas_that_all_see_the_same_are_no_subcarriers(form):
+    csi = form(walk(arrays=1, antennas=1, subcarriers=30, snr_db=60)[:, 0] + 0.01 * noise((120, 3, 30)))
+    assert from_array(csi.transpose(0, 2, 1)).shape.antennas == 3
+    wide = form(walk(arrays=1, antennas=1, subcarriers=64, snr_db=60)[:, 0] + 0.01 * noise((120, 3, 64)))
+    assert "axes" in from_array(wide.transpose(0, 2, 1)).notes[0]
+
+
 def test_a_narrow_sector_with_long_delays_is_at_most_doubted():
     rng = np.random.default_rng(0)
     sine, delay = rng.uniform(-0.1, 0.1, (80, 1, 1)), rng.uniform(0, 1, (80, 1, 1))

@@ -29,7 +29,9 @@ def assert_mended(stored, expected, words, **options):
     np.testing.assert_array_equal(read_csi("new.npz", like=data.shape, **data.reading).csi, data.csi[:2])
 
 
-@pytest.mark.parametrize("names", ["csi_real csi_imag", "Re Im", "real_csi imag_csi", "csi_i csi_q"])
+@pytest.mark.parametrize(
+    "names", ["csi_real csi_imag", "Re Im", "real_csi imag_csi", "csi_i csi_q", "csi csi_imag"]
+)
 def test_parts_under_two_keys(names, monkeypatch):
     monkeypatch.setattr(chunks, "BLOCK_BYTES", 20_000)
     real, imaginary = names.split()
@@ -45,6 +47,8 @@ def test_parts_under_two_keys(names, monkeypatch):
         ({"mag_db": LEVELS, "angle_deg": np.angle(CSI, deg=True)}, "degrees"),
         ({"csi": np.stack([np.abs(CSI), np.angle(CSI)], axis=-1)}, "amplitude and phase"),
         ({"csi": np.abs(CSI), "phase": np.angle(CSI)}, "radians"),
+        ({"csi_amp_db": LEVELS, "csi_phase": np.angle(CSI)}, "radians"),
+        ({"gain": np.abs(CSI), "phi": np.degrees(np.unwrap(np.angle(CSI)))}, "degrees"),
         ({"csi": CSI.view(np.float32)}, "in turn"),
     ],
 )
@@ -58,7 +62,7 @@ def test_decibels(offset):
     assert_mended({"csi": LEVELS[:, :1] + offset}, np.abs(csi) * 10 ** (offset / 20), "data.scale=db")
 
 
-@pytest.mark.parametrize("marker", [-np.inf, np.nan, 100, 0, -125, -999])
+@pytest.mark.parametrize("marker", [-np.inf, np.nan, 100, 99.9, 0, -1, -125, -999])
 def test_levels_that_were_not_heard(marker):
     heard = np.random.default_rng(0).random(CSI.shape) < 0.3
     expected = np.abs(CSI) * 10 ** (-70 / 20) * heard
@@ -83,6 +87,19 @@ def test_linear_values_are_left_alone(factor):
     assert "scale=db" in data.notes[0]
     parts = np.stack([CSI.real, CSI.imag], axis=-1)[:, 0]
     np.testing.assert_array_equal(from_array(factor * parts).csi[:, 0, 0], factor * CSI[:, 0])
+
+
+def test_levels_that_are_all_positive_are_doubted():
+    assert "scale=db" in from_array(LEVELS + 60).notes[0]
+
+
+@pytest.mark.parametrize("names", ["1,2,3", "00:11:22:33:44:01,00:11:22:33:44:02,c", "east,north,west"])
+def test_receivers_with_names_that_could_be_something_else(names):
+    Path("walk.csv").write_text(f"time,tx_power,{names}\n0,-12,-40,-60,-80\n1,-12,-60,-80,-40\n")
+    data = read_csi("walk.csv")
+    assert data.reading["columns"] == names.split(",")
+    np.testing.assert_allclose(data.csi[0].ravel(), [1e-2, 1e-3, 1e-4], rtol=1e-6)
+    assert data.positions is None
 
 
 STRENGTHS = """time,x,y,floor,kitchen,hall,attic,note

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,6 +37,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     is_comment: bool
+    heads_values: bool = False
 
 
 def open_table(path: Path, options: ReadOptions) -> Contents:
@@ -101,7 +102,14 @@ def _split_cells(lines: Sequence[str], delimiter: str) -> list[Row]:
     rows = (
         Row(reader.line_num, [tidy(cell) for cell in cells], reader.line_num in comments) for cells in reader
     )
-    return [row for row in rows if len(row.cells) > 1 or any(row.cells)]
+    kept = [row for row in rows if len(row.cells) > 1 or any(row.cells)]
+    # Receivers may be called by numbers or addresses, so a usual name on top of values marks the header.
+    for place, (row, below) in enumerate(pairwise(kept[:PROBE_LINES])):
+        if any(role_of(name) and is_value(cell) for name, cell in zip(row.cells, below.cells, strict=False)):
+            kept[place] = row._replace(heads_values=True)
+        if any(map(is_value, row.cells)) and not row.is_comment:
+            break
+    return kept
 
 
 def _split_off_heading(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -127,7 +135,9 @@ def _split_off_heading(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row
 
 def _count_usual_names(row: Row) -> int:
     """How many columns the row names, if it is a row of names at all."""
-    return 0 if any(map(is_value, row.cells)) else sum(role_of(cell) is not None for cell in row.cells)
+    if any(map(is_value, row.cells)) and not row.heads_values:
+        return 0
+    return sum(role_of(cell) is not None for cell in row.cells)
 
 
 def _is_unit(cell: str) -> bool:
