@@ -27,6 +27,9 @@ from ccharts.training.signals import SigtermPolicy
 PRECISIONS = ("32", "32-true", "bf16-mixed", "16-mixed")
 OWN_KEYS = ("progress_bar", "checkpoint_seconds")
 
+RESERVED_KEYS = ("callbacks", "plugins")
+"""Any value, even null, would displace ours, which write checkpoints and are the gate for reading them."""
+
 GRADIENT_KEYS = {
     "gradient_clip_val": (None, 0),
     "gradient_clip_algorithm": (None,),
@@ -49,6 +52,8 @@ def check_trainer(settings: Mapping[str, Any]) -> None:
         check_integer("trainer.max_epochs", settings["max_epochs"])
     for key in arguments(settings).keys() - {*OWN_KEYS, *inspect.signature(Trainer).parameters}:
         raise UserError(f"trainer.{key} is not an argument of Lightning's Trainer.")
+    for key in settings.keys() & RESERVED_KEYS:
+        raise UserError(f"trainer.{key} cannot be set here; train the method under a Trainer of your own.")
 
 
 def build_trainer(
