@@ -1,5 +1,6 @@
 """Channel charting in the style of scikit-learn."""
 
+import copy
 import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from ccharts import pipeline
+from ccharts.config.carrying_on import refuse_changes
 from ccharts.config.parameters import Option, settings_from_parameters
 from ccharts.core.errors import UserError
 from ccharts.core.settings import Settings
@@ -86,7 +88,9 @@ class ChannelChart:
         self.holdout = holdout
         self.k = k
         self.memory = memory
-        self.config = _checked_settings(self.get_params())
+        self._composed: Settings = {}
+        self.config = self._settings()
+        self._made_under = self._composed
         self.chart: np.ndarray | None = None
         self._model: ChartModel | None = None
         self._result: pipeline.Result | None = None
@@ -157,7 +161,7 @@ class ChannelChart:
             >>> ChannelChart("pca", "beam_delay").fit(csi, time=time, track=track).chart.shape
             (200, 2)
         """
-        config = _checked_settings(self.get_params())
+        config = self._settings()
         known = {"time": time, "track": track, "positions": positions}
         data = _as_data(csi, axes=axes, receivers=receivers, bandwidth_hz=bandwidth_hz, **known)
         matrix = None if distances is None else as_numpy(distances, "distances")
@@ -183,9 +187,20 @@ class ChannelChart:
         """
         if self._model is None:
             return self.fit(csi, anchors=anchors, **known)
-        return self._train(
-            _checked_settings(self.get_params()), self._read(csi, **known), anchors, init=self._model
-        )
+        config = self._settings()
+        refuse_changes(self._made_under, self._composed)
+        return self._train(config, self._read(csi, **known), anchors, init=self._model)
+
+    def _settings(self) -> Settings:
+        """The settings of the parameters. What the user changed in `config` holds while those stay the same."""
+        composed = _checked_settings(self._parameters())
+        if composed != self._composed:
+            self._composed, self._edited = composed, copy.deepcopy(composed)
+        return self._edited
+
+    def _parameters(self) -> dict[str, Any]:
+        """Those of this class, whatever the constructor of a subclass takes."""
+        return {name: getattr(self, name) for name in inspect.signature(ChannelChart).parameters}
 
     def _train(
         self,
@@ -201,6 +216,7 @@ class ChannelChart:
             pipeline.train(plan, pipeline.make_trainer(plan))
             self._result = pipeline.finish(plan)
         self._model, self.chart, self.config = self._result.model, self._result.chart, plan.config
+        self._made_under = self._composed
         return self
 
     def _read(self, csi: Array | CsiData, **known: Any) -> CsiData:
@@ -279,14 +295,18 @@ class ChannelChart:
             (200, 2)
         """
         model = load_model(path, device)
-        estimator = cls(**model.recipe, drop_invalid=drop_invalid)
-        estimator._model = model
-        estimator.config |= model.recipe
+        estimator = cls(drop_invalid=drop_invalid)
+        vars(estimator).update(model.recipe)
+        estimator.config = estimator._settings() | model.recipe
+        estimator._model, estimator._made_under = model, estimator._composed
         return estimator
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The arguments of the constructor."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        names = inspect.signature(type(self)).parameters
+        if all(hasattr(self, name) for name in names):
+            return {name: getattr(self, name) for name in names}
+        return self._parameters()
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments for the next `fit`. `features__sigma=4` stands for that entry of `settings`.
@@ -295,7 +315,7 @@ class ChannelChart:
             >>> ChannelChart("pca").set_params(method__chart_dim=3).settings
             {'method.chart_dim': 3}
         """
-        new = self.get_params()
+        new = self._parameters() | self.get_params()
         for name in params.keys() - new.keys():
             if "__" not in name:
                 raise UserError(f"ChannelChart has no parameter {name}; choose from: {', '.join(new)}.")
@@ -303,16 +323,16 @@ class ChannelChart:
         keys = {name.replace("__", "."): value for name, value in params.items() if name not in new}
         if keys:
             new["settings"] = {**(new["settings"] or {}), **keys}
-        config = _checked_settings(new)
+        _checked_settings(new)
         vars(self).update(new)
         if self._model is None:
-            self.config = config
+            self.config = self._settings()
         return self
 
     def __repr__(self) -> str:
-        parameters = inspect.signature(type(self)).parameters
+        parameters = inspect.signature(ChannelChart).parameters
         changed = {
-            name: value for name, value in self.get_params().items() if value != parameters[name].default
+            name: value for name, value in self._parameters().items() if value != parameters[name].default
         }
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 

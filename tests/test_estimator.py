@@ -266,3 +266,29 @@ def test_in_a_scikit_learn_pipeline_and_search(small_cell):
         make_pipeline(ChannelChart("pca"), KNeighborsRegressor(3)), grid, cv=folds, error_score="raise"
     )
     assert search.fit(csi, positions).best_params_ == {"channelchart__method__chart_dim": 2}
+
+
+def test_a_subclass_may_have_a_constructor_of_its_own(small_cell):
+    class Flat(ChannelChart):
+        def __init__(self, dimensions, **others):
+            super().__init__("pca", "r2m", settings={"method.chart_dim": dimensions}, **others)
+
+    model = Flat(3, seed=1).set_params(seed=2)
+    assert model.fit_transform(small_cell).shape[1] == 3
+    assert "seed=2" in repr(model)
+
+
+def test_a_change_made_in_config_is_trained(small_cell):
+    model = ChannelChart("pca", "r2m")
+    model.config["method"]["chart_dim"] = 3
+    assert model.fit_transform(small_cell).shape[1] == 3
+
+
+def test_partial_fit_refuses_parameters_that_it_would_ignore(small_cell, tmp_path):
+    model = ChannelChart("autoencoder", "r2m", settings={"method.max_epochs": 1}).fit(small_cell)
+    model.save(tmp_path / "model.pt")
+    for source in (model, ChannelChart.load(tmp_path / "model.pt")):
+        source.set_params(seed=1, method__learning_rate=1e-4).partial_fit(small_cell)
+        assert source.config["method"]["learning_rate"] == 1e-4
+        with pytest.raises(UserError, match=r"features\.sigma has no effect"):
+            source.set_params(features__sigma=2).partial_fit(small_cell)

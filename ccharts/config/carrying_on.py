@@ -1,9 +1,10 @@
 """The settings and the method of a run that carries on from a stored model."""
 
 import copy
+from collections.abc import Iterable
 
 from ccharts.core.errors import UserError
-from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings
+from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, flatten
 from ccharts.methods.network_method import NetworkMethod
 from ccharts.model.chart_model import ChartModel
 from ccharts.model.recipe import build_method
@@ -14,12 +15,23 @@ PACE_KEYS = ("max_epochs", "learning_rate", "batch_size")
 
 def refuse_other_settings(config: Settings) -> None:
     """For a run with `init`: the model's own features, dissimilarity and method stay."""
-    for key in config.get(TYPED, ()):
+    _refuse_keys(config.get(TYPED, ()), "init")
+
+
+def refuse_changes(before: Settings, now: Settings) -> None:
+    """The same for `partial_fit`, given the settings under which the model was made."""
+    old, new = (flatten({group: config[group] for group in METHOD_GROUPS}) for config in (before, now))
+    changed = [key for key in new | old if old.get(key) != new.get(key)]
+    _refuse_keys([key.removesuffix(".name") for key in changed], "partial_fit")
+
+
+def _refuse_keys(keys: Iterable[str], how: str) -> None:
+    for key in keys:
         group, _, name = key.replace("/", ".").partition(".")
         if group in (*METHOD_GROUPS, "experiment") and not (group == "method" and name in PACE_KEYS):
             allowed = ", ".join(f"method.{name}" for name in PACE_KEYS)
             raise UserError(
-                f"{key} has no effect with init, which keeps the model's settings but for {allowed}."
+                f"{key} has no effect with {how}, which keeps the model's settings but for {allowed}."
             )
 
 
