@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ccharts import pipeline
-from ccharts.cli.resuming import check_same_data
+from ccharts.cli.resuming import check_same_data, warn_of_other_positions
 from ccharts.cli.run_files import write_result
 from ccharts.cli.start import Start, decide_start
 from ccharts.core.errors import UserError, check_flag
@@ -47,6 +47,7 @@ def run_job(
         plan, checksum = _plan(start, ranks)
         if start.finished:
             logger.info(f"{start.folder.path} is finished already.")
+            warn_of_other_positions(start.folder, start.config.get("data_checksum"), checksum)
             if ranks.first:
                 start.folder.clear_error()
         else:

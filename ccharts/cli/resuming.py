@@ -14,7 +14,7 @@ from ccharts.core.errors import UserError
 from ccharts.core.old_names import current_name
 from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, flatten, merged
 from ccharts.data.dataset import CsiDataset
-from ccharts.training.checksum import Checksum, changed_part, first_format_checksum
+from ccharts.training.checksum import SCORED_AGAINST, Checksum, changed_part, first_format_checksum
 from ccharts.training.run_folder import CONFIG, CONTROL_KEYS, RunFolder
 
 logger = logging.getLogger(__name__)
@@ -57,6 +57,15 @@ def check_same_data(folder: RunFolder, before: Any, now: Checksum, dataset: CsiD
         part = None if before == first_format_checksum(dataset) else "CSI"
     if part is not None:
         raise UserError(f"Cannot resume {folder.path}: it was started on other data ({part} changed). {CURE}")
+
+
+def warn_of_other_positions(folder: RunFolder, before: Any, now: Checksum) -> None:
+    """For a finished run, whose scores stay as they are."""
+    if isinstance(before, dict) and before.get(SCORED_AGAINST) not in (None, now[SCORED_AGAINST]):
+        logger.warning(
+            f"The true positions have changed since {folder.path} was scored; "
+            "`ccharts evaluate` scores its chart against the present ones."
+        )
 
 
 def _conflicts(stored: Settings, config: Settings, config_dir: str | None) -> Iterator[tuple[str, Any, Any]]:

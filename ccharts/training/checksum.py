@@ -1,4 +1,4 @@
-"""Telling whether a run is given the data that it was started on. True positions have no part in it."""
+"""Telling whether a run is given the data that it was started on. True positions have no say in it."""
 
 import hashlib
 import math
@@ -20,12 +20,15 @@ Checksum = dict[str, Any]
 
 PROJECTIONS = 4
 
+SCORED_AGAINST = "true positions"
+"""The part that bears on the scores alone, and so may change."""
+
 ROUNDING = 2e-6
 """Some thirty roundings of float32: what calibrating or simulating a sample on another CPU may change."""
 
 
 def data_checksum(data: CsiData, anchors: Anchors | None, config: Settings) -> Checksum:
-    """Plain values for each thing that training reads; absent things are left out."""
+    """Plain values for each thing that a run reads; absent things are left out."""
     band = [value or 0 for value in (data.bandwidth_hz, data.carrier_hz)]
     parts = {
         "shape": [len(data), *data.shape],
@@ -37,6 +40,7 @@ def data_checksum(data: CsiData, anchors: Anchors | None, config: Settings) -> C
         if data.receivers is None
         else _digest(data.receivers.positions, data.receivers.azimuth),
         "band": _digest(np.array(band)) if any(band) else None,
+        SCORED_AGAINST: "none" if data.positions is None else _digest(data.positions),
         **{key: _file_digest(file) for key, file in _side_files(config).items()},
     }
     return {name: value for name, value in parts.items() if value is not None}
@@ -49,7 +53,7 @@ def changed_part(before: Mapping[str, Any], now: Checksum) -> str | None:
             same = np.allclose(before[name], now[name], rtol=0, atol=ROUNDING)
         else:
             same = before.get(name) == now.get(name)
-        if not same:
+        if not same and name != SCORED_AGAINST:
             return name
     return None
 

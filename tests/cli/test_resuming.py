@@ -162,3 +162,18 @@ def test_a_result_that_appears_while_the_data_is_read_is_kept(cli, first_format,
 
     monkeypatch.setattr(pipeline, "plan_run", plan_slowly)
     cli(*QUICK, fails="already holds a finished run")
+
+
+def test_a_stored_config_cannot_take_out_the_gate_for_checkpoints(cli, first_format):
+    config = Path("unfinished/config.yaml")
+    config.write_text(config.read_text().replace("\ntrainer:\n", "\ntrainer:\n  plugins: null\n"))
+    cli("train", "resume=true", "run_dir=unfinished", fails="trainer.plugins")
+
+
+def test_a_finished_run_says_when_its_scores_are_for_other_positions(cli, small_cell):
+    command = ("train", "data.path=cell.npz", "features=r2m", "method=pca", "run_dir=run", "resume=true")
+    write_npz(small_cell, Path("cell.npz"))
+    cli(*command)
+    assert not cli(*command).err
+    write_npz(replace(small_cell, positions=small_cell.positions[::-1]), Path("cell.npz"))
+    assert "true positions have changed" in cli(*command).err
