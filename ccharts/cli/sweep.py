@@ -1,5 +1,6 @@
 """`ccharts train -m`: Hydra's multirun, checked beforehand and reported afterwards."""
 
+import itertools
 import math
 import sys
 import traceback
@@ -18,7 +19,8 @@ from ccharts.cli.job import check_settings, run_job
 from ccharts.cli.main import log_to_console
 from ccharts.cli.slurm import gpu_overrides
 from ccharts.cli.start import default_folder
-from ccharts.config.compose import CONF_DIR, compose, to_settings
+from ccharts.config.compose import CONF_DIR, compose, load, to_settings
+from ccharts.config.idle_keys import refuse_idle_in_all
 from ccharts.config.overrides import as_override
 from ccharts.core.errors import UserError
 from ccharts.core.settings import Settings
@@ -27,15 +29,19 @@ from ccharts.reporting.sweeps import format_table, write_report
 from ccharts.training.hardware import check_launch
 from ccharts.training.launch import is_first_rank, launched_place, may_be_restart, temporary_environment
 from ccharts.training.ranks import join_ranks
-from ccharts.training.run_folder import ERROR
+from ccharts.training.run_folder import ERROR, HYDRA, RunFolder
 
 JOB_PATIENCE = 30.0
 """Ranks that wind up a failed job within this many seconds go on to the next."""
 
+SEARCHED_JOBS = 100
+"""So many are searched for one in which a key has an effect. Each takes a tenth of a second to compose."""
+
 
 def run_sweep(overrides: list[str], config_dir: str | None) -> None:
     overrides = [item.replace("hydra.sweep.dir=", "sweep_dir=", 1) for item in overrides]
-    jobs = _check_every_value(overrides, config_dir)
+    values = _swept_values(overrides)
+    jobs = _check_every_value(values, config_dir)
     if jobs[0]["run_dir"] is not None:
         raise UserError("A sweep writes one folder per job; give sweep_dir in place of run_dir.")
     if jobs[0]["resume"] and jobs[0]["sweep_dir"] is None:
@@ -62,7 +68,29 @@ def run_sweep(overrides: list[str], config_dir: str | None) -> None:
                 f"Finished jobs are kept; continue with resume=true sweep_dir={sweep_dir}."
             ) from error
     with ranks.together():
+        if ranks.first and jobs[0]["overwrite"] and _is_plain_grid([item[0] for item in values], config_dir):
+            _discard_surplus(sweep_dir, math.prod(map(len, values)))
         ranks.first_decides(lambda: _report(sweep_dir))
+
+
+def _is_plain_grid(overrides: list[str], config_dir: str | None) -> bool:
+    """Whether the job with `overrides` is of a sweep with one job for each combination that was typed."""
+    sweeper = load("train", overrides, config_dir).hydra.sweeper
+    return sweeper._target_.endswith(".BasicSweeper") and not sweeper.params
+
+
+def _discard_surplus(sweep_dir: Path, count: int) -> None:
+    """A longer sweep that was overwritten would have its last jobs ranked with the new ones."""
+    runs = [RunFolder(sweep_dir / str(number)) for number in range(count)]
+    if all(run.finished and not (run.path / ERROR).exists() for run in runs):
+        for path in list(sweep_dir.iterdir()):
+            if (
+                path.name.isdecimal()
+                and int(path.name) >= count
+                and (path / HYDRA).is_dir()
+                and not path.is_symlink()
+            ):
+                RunFolder(path).discard()
 
 
 def _check_tasks(overrides: list[str], jobs: list[Settings]) -> None:
@@ -100,23 +128,29 @@ def _multirun(overrides: list[str], config_dir: str | None) -> None:
         sys.argv = command_line
 
 
-def _check_every_value(overrides: list[str], config_dir: str | None) -> list[Settings]:
+def _swept_values(overrides: list[str]) -> list[list[str]]:
+    """For each override, the plain overrides that it stands for."""
+    try:
+        return [_values(override) for override in OverridesParser.create().parse_overrides(overrides)]
+    except HydraException as error:
+        raise UserError(f"Cannot parse the overrides: {str(error).splitlines()[0]}") from error
+
+
+def _check_every_value(values: list[list[str]], config_dir: str | None) -> list[Settings]:
     """Try each swept value once, with the others at their first. Returns the settings of those jobs.
 
     A value that no job could use stops the sweep here. One that only some combinations or some data refuse
     fails those jobs alone.
     """
-    try:
-        values = [_values(override) for override in OverridesParser.create().parse_overrides(overrides)]
-    except HydraException as error:
-        raise UserError(f"Cannot parse the overrides: {str(error).splitlines()[0]}") from error
     first = [choices[0] for choices in values]
     variants = [
         [*first[:i], other, *first[i + 1 :]] for i, choices in enumerate(values) for other in choices[1:]
     ]
     configs = [compose("train", job, config_dir) for job in (first, *variants)]
     for config in configs:
-        check_settings(config)
+        check_settings(config | {"sweep_dir": config["sweep_dir"] or "."})
+    combinations = itertools.islice(itertools.product(*values), SEARCHED_JOBS)
+    refuse_idle_in_all(configs, (compose("train", job, config_dir) for job in combinations))
     return configs
 
 

@@ -58,7 +58,24 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
 @lru_cache(maxsize=64)
 def _compose(command: str, overrides: tuple[str, ...], config_dir: str | None) -> Settings:
     config = load(command, overrides, config_dir)
+    if config_dir is None:  # The user's own options may refer to any key.
+        _refuse_unknown_keys(command, config, overrides)
     return to_settings(config, config.hydra.runtime.choices, overrides)
+
+
+def _refuse_unknown_keys(command: str, config: DictConfig, overrides: Sequence[str]) -> None:
+    """Hydra lets `+` add any key. One outside the groups is read by nothing but an interpolation."""
+    for override in overrides:
+        key = re.split("[.=]", override.lstrip("+"))[0]
+        if (
+            not override.startswith("+")
+            or key not in config
+            or any(f"${{{key}" in item for item in overrides)
+        ):
+            continue
+        known = [str(name) for name in load(command, []) if name != "hydra"]
+        if key not in (*known, "hydra") and not config.hydra.searchpath:
+            raise UserError(f"{key} has no effect on ccharts {command}, whose keys are: {', '.join(known)}.")
 
 
 def load(command: str, overrides: Sequence[str], config_dir: str | None = None) -> DictConfig:

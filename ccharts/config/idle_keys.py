@@ -1,14 +1,16 @@
 """Refusing a key that was typed where it can have no effect."""
 
+import itertools
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ccharts.config.resolution import resolve_auto
 from ccharts.core.errors import UserError
 from ccharts.core.settings import TYPED, Settings, flatten, locate
 from ccharts.data.csi_data import CsiData
 from ccharts.methods import ChartingMethod
-from ccharts.training.hardware import processes
+from ccharts.training.hardware import ALL_DEVICES, processes
 from ccharts.training.launch import launched_place
 
 logger = logging.getLogger(__name__)
@@ -16,40 +18,95 @@ logger = logging.getLogger(__name__)
 Reasons = Iterator[tuple[str, str]]
 """Keys that are idle, each with the end of the sentence 'It has no effect …'."""
 
+LENGTH_KEYS = ("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time", "limit_train_batches")
+EVALUATION_KEYS = (
+    "val_check_interval",
+    "check_val_every_n_epoch",
+    "num_sanity_val_steps",
+    "limit_val_batches",
+    "limit_test_batches",
+    "limit_predict_batches",
+)
+
 
 def refuse_idle(config: Settings, reasons: Mapping[str, str]) -> None:
     """Refuse each key of `reasons` that was typed, unless it was to turn something off."""
-    values = flatten(config)
-    for key, reason in reasons.items():
-        if key in config.get(TYPED, ()) and values.get(key) is not None and values[key] is not False:
-            raise UserError(f"{key} has no effect {reason}.")
+    for key, reason in _typed(config, reasons):
+        raise UserError(f"{key} has no effect {reason}.")
 
 
 def check_noise_keys(config: Settings, data: CsiData | None = None) -> None:
     """For every command with a `data` group. `data` is the CSI, once it is read."""
-    if config["data"]["snr_db"] is None:
-        refuse_idle(config, {"data.snapshots": "without noise; add data.snr_db, or leave it out"})
-    elif data is not None and data.shape.snapshots != config["data"]["snapshots"]:
-        own = f"on data with {data.shape.snapshots} snapshots of its own; leave it out"
-        refuse_idle(config, {"data.snapshots": own})
+    refuse_idle(config, dict(_idle_in_noise(config, data)))
 
 
 def check_training_keys(requested: Settings, resolved: Settings, data: CsiData | None = None) -> None:
     """For a run, as it was asked for and without `auto`. `data` is the CSI, once it is read."""
-    check_noise_keys(resolved, data)
-    refuse_idle(resolved, dict(_idle_in_method(resolved)))
-    if data is not None and _leaves_devices_idle(resolved):
-        # One trainer preset serves all the methods of a sweep, so this is no mistake of the user's.
+    idle = _idle_in_training(requested, resolved, data)
+    # The other jobs of a sweep may need the key: see `refuse_idle_in_all`.
+    if resolved["sweep_dir"] is None:
+        refuse_idle(resolved, idle)
+    if data is None:
+        return
+    # Nor is it a mistake to have one trainer for all methods, or one command for all data.
+    for key, reason in _typed(resolved, idle | dict(_idle_in_trainer(resolved))):
+        logger.warning(f"In this run, {key} has no effect {reason}.")
+    if _leaves_devices_idle(resolved):
         logger.info(f"method={resolved['method']['name']} is solved at once, on one of the devices.")
+    if _has_auto_dissimilarity(requested):
+        for key, reason in _typed(resolved, dict(_idle_in_dissimilarity(resolved))):
+            logger.warning(f"With auto's choice for this data, {key} has no effect {reason}.")
+
+
+def refuse_idle_in_all(jobs: Sequence[Settings], further: Iterable[Settings]) -> None:
+    """Refuse a key of a sweep that has an effect in none of `jobs`, nor in the `further` ones."""
+    idle = {key: reason for job in jobs for key, reason in _typed(job, _idle_before_data(job))}
+    for job in itertools.chain(jobs, further):
+        if not idle:
+            return
+        idle = {key: idle[key] for key in _idle_before_data(job) if key in idle}
+    for job in jobs:
+        refuse_idle(job, idle)
+
+
+def _typed(config: Settings, reasons: Mapping[str, str]) -> Reasons:
+    values = flatten(config)
+    for key, reason in reasons.items():
+        if key in config.get(TYPED, ()) and values.get(key) not in (None, False):
+            yield key, reason
+
+
+def _idle_before_data(config: Settings) -> dict[str, str]:
+    if config["init"] is not None:  # The method is that of a model which is not yet read.
+        return dict(_idle_in_noise(config, None))
+    return _idle_in_training(config, resolve_auto(config, None), None)
+
+
+def _idle_in_training(requested: Settings, resolved: Settings, data: CsiData | None) -> dict[str, str]:
+    idle = dict(_idle_in_noise(resolved, data)) | dict(_idle_in_method(resolved))
+    idle |= {f"trainer.{key}": "in a run, which has no validation or test loop" for key in EVALUATION_KEYS}
     if data is not None and data.positions is None:
-        refuse_idle(resolved, {"k": "without true positions to score against; leave it out"})
-    if requested["dissimilarity"] is None or requested["dissimilarity"]["name"] != "auto":
-        refuse_idle(resolved, dict(_idle_in_dissimilarity(resolved)))
-    elif data is not None:
-        # The same command may well need the key on other data, so this is no mistake of the user's.
-        for key, reason in _idle_in_dissimilarity(resolved):
-            if key in resolved.get(TYPED, ()):
-                logger.warning(f"With auto's choice for this data, {key} has no effect {reason}.")
+        idle["k"] = "without true positions to score against; leave it out"
+    return idle if _has_auto_dissimilarity(requested) else idle | dict(_idle_in_dissimilarity(resolved))
+
+
+def _has_auto_dissimilarity(config: Settings) -> bool:
+    return config["dissimilarity"] is not None and config["dissimilarity"]["name"] == "auto"
+
+
+def _idle_in_noise(config: Settings, data: CsiData | None) -> Reasons:
+    settings = config["data"]
+    if settings["snr_db"] is None:
+        yield "data.snapshots", "without noise; add data.snr_db, or leave it out"
+    elif data is not None and data.shape.snapshots != settings["snapshots"]:
+        yield "data.snapshots", f"on data with {data.shape.snapshots} snapshots of its own; leave it out"
+
+
+def _idle_in_trainer(config: Settings) -> Reasons:
+    kind: Any = locate(config["method"]["_target_"])
+    if kind.single_process:
+        for key in LENGTH_KEYS:
+            yield f"trainer.{key}", f"on method={config['method']['name']}, which is solved at once"
 
 
 def _idle_in_method(config: Settings) -> Reasons:
@@ -60,13 +117,15 @@ def _idle_in_method(config: Settings) -> Reasons:
     if not kind.trains_in_batches:
         reason = f"on method={method['name']}, which trains no network; leave it out"
         yield "data.fresh_noise", reason
+        yield "memory", reason
         if not str(config["trainer"]["precision"]).startswith("32"):
             yield "trainer.precision", reason
     epochs = config["trainer"]["max_epochs"]
     if epochs not in (None, method.get("max_epochs")):
         yield "method.max_epochs", f"beside trainer.max_epochs={epochs}, which replaces it; give only one"
     # Under srun or torchrun the key must also match the number of tasks.
-    if _leaves_devices_idle(config) and config["trainer"]["devices"] != 1 and launched_place() is None:
+    counted = config["trainer"]["devices"] not in (1, *ALL_DEVICES)
+    if _leaves_devices_idle(config) and counted and launched_place() is None:
         yield "trainer.devices", f"on method={method['name']}, which uses one device; leave it out"
 
 

@@ -30,9 +30,11 @@ def settings_from_parameters(parameters: Mapping[str, Any]) -> Settings:
         else:
             overrides.append(f"{key}={value}" if "/" in key else as_override(key, value))
     config = compose("train", training_overrides(overrides)) | whole
-    config |= plain({name: parameters[name] for name in ("seed", "holdout", "k", "memory")})
-    config["data"]["drop_invalid"] = plain(parameters["drop_invalid"])
-    config[TYPED] = [*config[TYPED], *(key.lstrip("+") for key in keys), "k"]
+    own = plain({name: parameters[name] for name in ("seed", "holdout", "k", "memory")})
+    changed = [name for name, value in own.items() if value != config[name]]
+    config |= own
+    config["data"]["drop_invalid"] = bool(parameters["drop_invalid"])
+    config[TYPED] = [*config[TYPED], *(key.lstrip("+") for key in keys), *changed]
     refuse_idle(config, {"trainer.checkpoint_seconds": "in Python, which writes no checkpoints"})
     return config
 

@@ -20,8 +20,11 @@ PLAIN = Choice("r2m", "euclidean", "siamese")
 
 
 def needs_choice(config: Settings) -> bool:
-    """Whether the rule has a say. It never chooses the paper's features, so it has none over those."""
-    return any(_is_auto(config, group) for group in METHOD_GROUPS) and config["features"]["name"] != "r2m"
+    """Whether the rule has a say. It never chooses the features of `PLAIN`, so it has none over those."""
+    return (
+        any(_is_auto(config, group) for group in METHOD_GROUPS)
+        and config["features"]["name"] != PLAIN.features
+    )
 
 
 def wanted_features(config: Settings) -> list[str] | None:
@@ -58,7 +61,7 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
             f"method={resolved['method']['name']} uses no dissimilarity; leave that group out, "
             "or use layout, sammon, sammon_plus or siamese."
         )
-    if followed is not None and needs_choice(config):
+    if followed is not None and any(_is_auto(config, group) and resolved[group] for group in METHOD_GROUPS):
         names = " ".join(f"{group}={resolved[group]['name']}" for group in METHOD_GROUPS if resolved[group])
         resolved["auto"] = f"{names} ({followed.reason})"
         logger.info(f"auto chose {resolved['auto']}")

@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from ccharts.core.errors import UserError
 from ccharts.core.settings import TYPED, Settings
 from ccharts.core.storage import MODEL, PARTIAL_PREFIX, check_writable, write_text
 from ccharts.core.stored import parse_yaml
+from ccharts.training.folder_lock import sole_writer
 
 CONFIG = "config.yaml"
 METRICS = "metrics.json"
@@ -28,6 +29,7 @@ HELD_OUT = "holdout.npy"
 ERROR = "error.txt"
 EVENTS = "tensorboard"
 CHECKPOINTS = "checkpoints"
+HYDRA = ".hydra"
 
 CONTENTS = (
     METRICS,
@@ -91,9 +93,12 @@ class RunFolder:
 
     def read_metrics(self) -> dict[str, Any]:
         try:
-            return json.loads((self.path / METRICS).read_text(encoding="utf-8"))
-        except ValueError as error:
-            raise UserError(f"{self.path / METRICS} is damaged; start again with overwrite=true.") from error
+            metrics = json.loads((self.path / METRICS).read_text(encoding="utf-8"))
+        except ValueError:
+            metrics = None
+        if not isinstance(metrics, dict):
+            raise UserError(f"{self.path / METRICS} is damaged; start again with overwrite=true.")
+        return metrics
 
     def check(self, resume: bool, overwrite: bool) -> None:
         """Refuse a folder that cannot be written, or in which something would be lost."""
@@ -144,6 +149,14 @@ class RunFolder:
 
     def clear_error(self) -> None:
         (self.path / ERROR).unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        """Remove the run, and the folder too unless it holds other people's files."""
+        with sole_writer(self.path):
+            for name in (*CONTENTS, ERROR, REPLACEMENT, HYDRA):
+                _remove(self.path / name)
+        with suppress(OSError):
+            self.path.rmdir()
 
     def adopt_replacement(self) -> None:
         """Put a finished replacement in the place of this folder's run.

@@ -110,3 +110,23 @@ def test_a_sweep_that_is_stopped_still_gets_its_summary(cli, monkeypatch):
     with pytest.raises(Interrupted):
         cli("train", "-m", *SMALL, "features=r2m", "method=pca,sammon", "sweep_dir=sweep")
     assert [row["status"] for row in summary("sweep")] == ["finished", "unfinished"]
+
+
+def test_a_key_that_only_some_jobs_use_stops_none(cli, small_file):
+    swept = ("method=pca,siamese", "data.snr_db=null,10", "data.snapshots=2", "trainer.precision=bf16-mixed")
+    settings = (f"data.path={small_file}", "features=r2m", "trainer.max_epochs=1")
+    outcome = cli("train", "-m", *settings, *swept, "sweep_dir=sweep")
+    assert [row["status"] for row in summary("sweep")] == ["finished"] * 4
+    assert outcome.err.count("trainer.precision has no effect") == 2
+
+
+def test_a_shorter_sweep_replaces_all_of_a_longer_one_once_it_is_whole(cli, small_file):
+    command = ("train", "-m", "method=pca", "sweep_dir=sweep", "overwrite=true")
+    cli(*command, f"data.path={small_file}", "features.sigma=1,4,16")
+    Path("sweep/2/notes.txt").write_text("mine")
+    cli(*command, "data.path=missing.npz", "features.sigma=2", fails="jobs failed")
+    assert Path("sweep/1/metrics.json").exists()
+    cli(*command, f"data.path={small_file}", "features.sigma=2")
+    assert [row["job"] for row in summary("sweep")] == ["0"]
+    assert not Path("sweep/1").exists()
+    assert [path.name for path in Path("sweep/2").iterdir()] == ["notes.txt"]

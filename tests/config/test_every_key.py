@@ -280,6 +280,10 @@ def test_the_key_changes_the_outcome(group, name, key, folder, monkeypatch):
         "train method=sammon data.fresh_noise=true",
         "train method=pca trainer.precision=bf16-mixed",
         "train method=pca trainer.devices=2",
+        "train method=sammon memory=100",
+        "train +max_epochs=3",
+        "train +trainer.val_check_interval=2",
+        "train -m method=pca,sammon data.fresh_noise=true",
         "train trainer.max_epochs=2 method.max_epochs=3",
         "train init=earlier.pt data.path=room.npz trainer.max_epochs=2 method.max_epochs=3",
         "train init=earlier.pt data.path=room.npz method.chart_dim=3",
@@ -296,13 +300,18 @@ def test_the_key_changes_the_outcome(group, name, key, folder, monkeypatch):
 def test_a_key_that_could_do_nothing_is_refused(arguments, cli, folder):
     for file in folder.iterdir():
         Path(file.name).write_bytes(file.read_bytes())
-    cli(*arguments.split(), fails=f"{arguments.split()[-1].partition('=')[0]} has no effect")
+    cli(*arguments.split(), fails=f"{arguments.split()[-1].partition('=')[0].lstrip('+')} has no effect")
 
 
 def test_a_preset_of_several_devices_still_serves_pca_and_says_that_it_uses_one(cli, small_file):
-    assert (
-        "one of the devices" in cli("train", f"data.path={small_file}", "method=pca", "trainer=ddp_cpu").out
-    )
+    trainer = ("trainer=ddp_cpu", "trainer.devices=auto", "trainer.max_epochs=3")
+    outcome = cli("train", f"data.path={small_file}", "method=pca", *trainer)
+    assert "one of the devices" in outcome.out
+    assert outcome.err.count("trainer.max_epochs has no effect") == 1
+
+
+def test_a_key_of_ones_own_may_serve_an_interpolation():
+    assert compose("train", ["+repeat=3", "seed=${repeat}"])["seed"] == 3
 
 
 def test_smooth_changes_a_prediction_or_is_refused(cli, folder):
@@ -316,3 +325,5 @@ def test_smooth_changes_a_prediction_or_is_refused(cli, folder):
 def test_python_refuses_them_too():
     with pytest.raises(UserError, match="no effect"):
         ChannelChart(settings={"trainer.checkpoint_seconds": 1})
+    with pytest.raises(UserError, match="no effect"):
+        ChannelChart("pca", memory=100)
