@@ -13,6 +13,7 @@ from ccharts.geometry.by_paths import SLACK, without_idle_terms
 from ccharts.geometry.evidence import Angles, path_evidence
 from ccharts.geometry.fitting import Fit
 from ccharts.geometry.installation import Installation
+from ccharts.geometry.links import Links
 from ccharts.geometry.resection import likely_places, resected
 from ccharts.geometry.scene import Placed, Scene
 from ccharts.geometry.search import first_setup, polished
@@ -26,17 +27,38 @@ AROUND = np.exp(2j * np.pi * np.arange(5) / 5).view(float).reshape(-1, 2)
 
 def straightened(scene: Scene, rough: np.ndarray) -> Fit | None:
     """All samples, near the layout `rough` [sample, 2] in metres; None if the readings do not allow it."""
-    links, probes = scene.links, scene.probes
-    count = links.power.shape[1]
-    if not 2 <= count <= MOST_ARRAYS or np.isnan(links.sine).all():
+    if not can_locate(scene.links):
         return None
+    warped = warped_by_arrays(scene.links, scene.probes, scene.basis, rough)
+    if (placed := without_idle_terms(Placed(warped, scene.basis, SLACK))) is None:
+        return None
+    fit = scene.freed(placed, path_evidence(warped.installation, scene.links))
+    return None if scene.torn_by(fit.points) else fit
+
+
+def can_locate(links: Links) -> bool:
+    return 2 <= links.power.shape[1] <= MOST_ARRAYS and not np.isnan(links.sine).all()
+
+
+def warped_by_arrays(
+    links: Links, probes: np.ndarray, basis: np.ndarray, rough: np.ndarray, hold: float | None = None
+) -> Fit:
+    """The arrays and a warp of the samples `probes`, fitted together from the layout `rough` [sample, 2].
+
+    Args:
+        basis: [sample, function], from `warp_basis`.
+        hold: the share of its size by which the layout may be expected to grow or shear; any by default.
+    """
+    count = links.power.shape[1]
     starts = np.array([likely_places(rough, power) for power in links.power.T])
     receivers = Receivers(np.column_stack([starts[:, 1], np.full(count, np.nan)]), np.full(count, np.nan))
     installation = Installation(receivers, links).releasing(list(range(count)))
-    evidence = path_evidence(installation, links)
-    probed, rough = scene.probed(evidence), rough - installation.origin
-    warp = Warp(scene.basis[probes], radius(rough))
+    probed = [part for term in path_evidence(installation, links) if len(part := term.among(probes))]
+    rough = rough - installation.origin
+    warp = Warp(basis[probes], radius(rough))
     start = warp.nearest(rough[probes])
+    if hold is not None:
+        warp = warp.held(start, hold)
 
     # Angles find each array by itself; the rest comes in once all are near their places.
     angles = [term for term in probed if isinstance(term, Angles)]
@@ -56,8 +78,4 @@ def straightened(scene: Scene, rough: np.ndarray) -> Fit | None:
             *around,
         ]
         fit = min(fit, replace(fit, setup=resected(fit, receiver, places, 4)), key=Fit.cost)
-    placed = without_idle_terms(Placed(polished(fit), scene.basis, SLACK))
-    if placed is None:
-        return None
-    fit = scene.freed(placed, evidence)
-    return None if scene.torn_by(fit.points) else fit
+    return polished(fit)

@@ -56,10 +56,18 @@ def warp_basis(chart: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Warp:
-    """points = `basis` [sample, function] · coefficients [function, 2], in a scene of `size` metres."""
+    """points = `basis` [sample, function] · coefficients [function, 2], in a scene of `size` metres.
+
+    The coefficients are expected at `rest`, the affine ones to within `affine_slack` times the size.
+    """
 
     basis: np.ndarray
     size: float
+    rest: np.ndarray | float = 0.0
+    affine_slack: float = 5.0
+
+    def held(self, coefficients: np.ndarray, slack: float) -> "Warp":
+        return replace(self, rest=coefficients, affine_slack=slack)
 
     def affine(self) -> "Warp":
         return replace(self, basis=self.basis[:, :3])
@@ -71,13 +79,13 @@ class Warp:
 
     @property
     def _stiffness(self) -> np.ndarray:
-        return np.where(np.arange(self.basis.shape[1]) < 3, 5.0, BEND) ** -2 / self.size**2
+        return np.where(np.arange(self.basis.shape[1]) < 3, self.affine_slack, BEND) ** -2 / self.size**2
 
     def points(self, coefficients: np.ndarray) -> np.ndarray:
         return self.basis @ coefficients
 
     def cost(self, coefficients: np.ndarray) -> float:
-        return float(self._stiffness @ (coefficients**2).sum(1) / 2)
+        return float(self._stiffness @ ((coefficients - self.rest) ** 2).sum(1) / 2)
 
     def step(
         self, coefficients: np.ndarray, curvature: sparse.csr_array, gradient: np.ndarray
@@ -90,6 +98,6 @@ class Warp:
         matrix, pull = chain.T @ (curvature @ chain), chain.T @ gradient
         stiffness = np.repeat(self._stiffness, 2)
         matrix[np.arange(free), np.arange(free)] += stiffness
-        pull[:free] += stiffness * coefficients.ravel()
+        pull[:free] += stiffness * (coefficients - self.rest).ravel()
         step = newton_step(matrix, pull)
         return step[:free].reshape(-1, 2), step[free:]

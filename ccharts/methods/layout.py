@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ccharts.distances.euclidean import Euclidean
 from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
 from ccharts.geometry.locator import Locator
+from ccharts.geometry.straightening import straighten
 from ccharts.geometry.survey import survey
 from ccharts.geometry.tracking import follow_tracks
 from ccharts.losses.temporal import Alpha, check_smoothness
@@ -59,6 +61,7 @@ class Layout(PairNetwork):
         alpha: penalises the length of the steps along a track, as in `SammonPlus`.
         acceleration: penalises changes of velocity, relative to how stiffly the stress holds a point.
         corners: from 0 to 1, how far a geodesic is measured along its path on the chart rather than straight.
+        straighten: without receivers, take out the chart's bends by the angles and delays of its arrays.
         use_receivers: put the chart in metres by the receivers, if the data has them.
         use_anchors: let anchors bend the chart. If false, they only fit an affine map afterwards.
     """
@@ -79,6 +82,7 @@ class Layout(PairNetwork):
         alpha: Alpha = 0.0,
         acceleration: float = 10.0,
         corners: float = 0.5,
+        straighten: bool = True,
         use_receivers: bool = True,
         use_anchors: bool = True,
         chart_dim: int = 2,
@@ -88,10 +92,12 @@ class Layout(PairNetwork):
         seed: int = 0,
     ) -> None:
         super().__init__(features, architecture, chart_dim, batch_size, learning_rate, max_epochs, seed)
+        check_flag("method.straighten", straighten)
         check_flag("method.use_receivers", use_receivers)
         check_flag("method.use_anchors", use_anchors)
         self.dissimilarity = Euclidean() if dissimilarity is None else dissimilarity
         self.solver = Solver(chart_dim, weight_exponent, alpha, acceleration, corners, seed)
+        self.straighten = straighten
         self.use_receivers = use_receivers
         self.use_anchors = use_anchors
         self.register_buffer("laid", torch.empty(0, dtype=torch.long))
@@ -130,7 +136,7 @@ class Layout(PairNetwork):
     def prepare(self, dataset: CsiDataset) -> None:
         super().prepare(dataset)
         laid, points, found = self._carry_on(dataset) if self.carries_on else self._lay_out(dataset)
-        points = self._in_metres(points, dataset.subset(laid))
+        points = self._by_geometry(points, dataset.subset(laid))
         self.laid = torch.as_tensor(laid, device=dataset.device)
         self.points = torch.as_tensor(points, dtype=torch.float32, device=dataset.device)
         if not self.carries_on:
@@ -169,17 +175,26 @@ class Layout(PairNetwork):
         )
         return laid, join(self.memory, new, self.solver, self.dissimilarity), None
 
-    def _in_metres(self, points: np.ndarray, laid: CsiDataset) -> np.ndarray:
-        """`points` in metres from an origin among them, if receivers or anchors allow it, and else as they are."""
+    def _by_geometry(self, points: np.ndarray, laid: CsiDataset) -> np.ndarray:
+        """`points` in metres from an origin among them if receivers or anchors allow it, else in their own frame."""
         anchors = laid.anchors if self.use_anchors else None
         if not self.use_receivers:
             laid.receivers = None
         self._notes, self._figures = [], {}
-        keeps_own_frame = self.carries_on and self._origin is None
-        if (anchors is None and laid.receivers is None) or self.chart_dim != 2 or keeps_own_frame:
+        if self.chart_dim != 2 or (self.carries_on and self._origin is None):
             return points
-        descriptors = laid.map(lambda csi: self.dissimilarity.vectors(csi, self.features)).cpu().numpy()
-        surveyed = survey(points, descriptors, laid, anchors, seed=self.seed)
+
+        @cache
+        def describe() -> np.ndarray:
+            return laid.map(lambda csi: self.dissimilarity.vectors(csi, self.features)).cpu().numpy()
+
+        may_straighten = self.straighten and laid.receivers is None and not self.carries_on
+        if may_straighten and (straight := straighten(points, describe, laid, self.seed)) is not None:
+            logger.info("The arrays' angles and delays straightened the chart.")
+            points = straight
+        if anchors is None and laid.receivers is None:
+            return points
+        surveyed = survey(points, describe(), laid, anchors, seed=self.seed)
         self._notes, self._figures = list(surveyed.notes), dict(surveyed.figures)
         for note in surveyed.notes:
             logger.info(note)

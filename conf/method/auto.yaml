@@ -15,5 +15,6 @@ learning_rate: null
 max_epochs: null
 acceleration: null
 corners: null
+straighten: null
 use_receivers: null
 use_anchors: null

@@ -8,6 +8,7 @@ weight_exponent: 1.25  # a pair weighs D^-exponent; towards 2 favours neighbourh
 alpha: 0.0  # penalty on the length of the steps along a track, as in sammon_plus
 acceleration: 10.0  # penalty on changes of velocity; try 50 for vehicles, 0 for none
 corners: 0.5  # 1 lets geodesics bend around corners, 0 asks for them as straight lines
+straighten: true  # without receivers, take out bends by the arrays' own angles and delays; false saves a second or two
 use_receivers: true  # put the chart in metres by the receivers, if the data has them
 use_anchors: true  # let anchors bend the chart; false fits only an affine map to them
 chart_dim: 2  # 2 for users on one floor; receivers need 2

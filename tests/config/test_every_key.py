@@ -100,6 +100,7 @@ BESIDE = {
     "data.path_bandwidth_hz": {"data.path": "paths.npz"},
     "features.multilaterate": {"data.path": "true_delays.npz"},
     "method.corners": {"dissimilarity.neighbours": 5},
+    "method.straighten": {"data.path": "true_delays.npz", "data.receivers": False},
     "method.use_receivers": {"data.path": "true_delays.npz"},
     "method.use_anchors": {"data.anchors": "many_anchors.csv"},
     "method.beta": {"method.max_epochs": 6},

@@ -43,7 +43,6 @@ def plain(room):
 )
 def test_each_part_is_an_option_of_its_own(room, plain, key, value):
     chart = ChannelChart(*OPTIONS, settings=QUICK | {key: value}).fit_transform(room)
-    print(quality(room, chart))
     assert mean_distance(chart, plain) > 1e-3 * radius(plain) and quality(room, chart) > 0.8
 
 
