@@ -1,9 +1,9 @@
 """Errors in metres with no fit: by receivers, by anchors, on held-out time, and by classical localisation.
 
-    python -m scripts.metres FILE... [--seeds 3] [--cases receivers anchors ...]
+    python -m scripts.metres DATA... [--seeds 3] [--cases receivers anchors ...]
 
-Each file needs positions and receivers; `room` is the simulated room. Positions only score the charts, apart
-from the 20 that the anchor cases are given. Each cell is the mean error of the worst seed.
+DATA is a data set of scripts/data_sets.py, such as Room, or a file with positions and receivers. Positions only
+score the charts, apart from the 20 that the anchor cases are given. Each cell is the mean error of the worst seed.
 """
 
 import argparse
@@ -16,7 +16,9 @@ import numpy as np
 from ccharts import ChannelChart, CsiData, read_csi
 from ccharts.data.dataset import CsiDataset
 from ccharts.geometry.classical import locate_classically
-from scripts.data_sets import from_config, positions_of
+from ccharts.geometry.warp import radius
+from ccharts.metrics import neighbourhood_scores
+from scripts.data_sets import ALL, positions_of
 from scripts.tables import markdown_row
 
 ANCHORS = 20
@@ -74,6 +76,26 @@ def classical(data: CsiData, seed: int) -> list[float]:
     return [error(data, locate_classically(CsiDataset(data)))]
 
 
+def carried_on(data: CsiData, seed: int) -> list[float]:
+    """With no receivers, two thirds of the tracks and then the rest alone. Gives how far the old samples move, as a
+    share of the chart's radius / what CT or TW of all loses to training on all at once, for single samples / along
+    tracks."""
+    assert data.track is not None
+    blind, tracks = replace(data, positions=None, receivers=None), np.unique(data.track)
+    old = np.isin(data.track, tracks[: 2 * len(tracks) // 3])
+    model, at_once = fitted(blind.select(old), seed), fitted(blind, seed)
+    before = model.transform(blind.select(old), smooth=False)
+    after = model.partial_fit(blind.select(~old)).transform(blind.select(old), smooth=False)
+    losses = []
+    for smooth in (False, True):
+        ours, best = (
+            neighbourhood_scores(positions_of(data), m.transform(blind, smooth=smooth))
+            for m in (model, at_once)
+        )
+        losses.append(max(best.continuity - ours.continuity, best.trustworthiness - ours.trustworthiness))
+    return [float(np.linalg.norm(after - before, axis=1).mean() / radius(before)), *losses]
+
+
 CASES: dict[str, Callable[[CsiData, int], list[float]]] = {
     "receivers": by_receivers,
     "no_azimuths": without_azimuths,
@@ -82,23 +104,23 @@ CASES: dict[str, Callable[[CsiData, int], list[float]]] = {
     "wrong_anchor": partial(by_anchors, wrong=True),
     "held_out": held_out,
     "classical": classical,
+    "carried_on": carried_on,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("files", nargs="+")
+    parser.add_argument("data", nargs="+")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=["receivers", "anchors"])
     arguments = parser.parse_args()
     print(
         markdown_row(["Data", *arguments.cases]), markdown_row(["---"] * (len(arguments.cases) + 1)), sep="\n"
     )
-    for name in arguments.files:
-        data = from_config(name, 0) if name == "room" else read_csi(name)
+    for name in arguments.data:
+        runs = [ALL[name](seed) if name in ALL else read_csi(name) for seed in range(arguments.seeds)]
         worst = (
-            np.max([CASES[case](data, seed) for seed in range(arguments.seeds)], 0)
-            for case in arguments.cases
+            np.max([CASES[case](data, seed) for seed, data in enumerate(runs)], 0) for case in arguments.cases
         )
         print(markdown_row([name, *(" / ".join(f"{e:.3g}" for e in errors) for errors in worst)]), flush=True)
 

@@ -15,7 +15,10 @@ def markdown_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> s
     return "\n".join(map(markdown_row, [header, ["---"] * len(header), *rows]))
 
 
+def score_pair(continuity: float, trustworthiness: float) -> str:
+    return " / ".join(f"{score:.3f}".removeprefix("0") for score in (continuity, trustworthiness))
+
+
 def mean_scores(runs: Sequence[NeighbourhoodScores]) -> str:
     """`CT / TW`, each the mean over the runs."""
-    means = np.mean([(run.continuity, run.trustworthiness) for run in runs], axis=0)
-    return " / ".join(f"{mean:.3f}".removeprefix("0") for mean in means)
+    return score_pair(*np.mean([(run.continuity, run.trustworthiness) for run in runs], axis=0))
