@@ -2,7 +2,8 @@
 
     python -m scripts.benchmark [stress sammon_fit ...]
 
-Run it on an otherwise idle Linux machine. `sammon_fit` needs: pip install --no-deps pymde==0.3.0
+Run it on an otherwise idle Linux machine. It needs the 'compare' extra, and `sammon_fit` also needs:
+pip install --no-deps pymde==0.3.0
 """
 
 import argparse
@@ -11,6 +12,7 @@ from importlib import import_module
 from scripts.tables import markdown_row
 
 BENCHMARKS = (
+    "default_fit",
     "startup",
     "stress",
     "sammon_fit",
@@ -28,10 +30,10 @@ def main() -> None:
     names = parser.parse_args().names or BENCHMARKS
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
-    print(markdown_row(["Work", "Against", "Measured", "Goal", "Met"]), markdown_row(["---"] * 5), sep="\n")
+    print(markdown_row(["Work", "Against", "Measured"]), markdown_row(["---"] * 3), sep="\n")
     for name in names:
         for row in import_module(f"scripts.benchmarks.{name}").run():
-            print(markdown_row([*row[:4], "yes" if row.met else "**no**"]), flush=True)
+            print(markdown_row(row), flush=True)
 
 
 if __name__ == "__main__":

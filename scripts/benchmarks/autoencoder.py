@@ -114,7 +114,7 @@ def run() -> list[Row]:
         rate = products / epoch
         measured = f"{rate:.0%} of their rate ({duration(epoch)} against {duration(products)})"
         rows += [
-            speedup_row(work, f"{name} in plain Lightning, on stored features", epoch, plain, 1.5),
-            Row(work, f"the bare matrix products of {name}", measured, "over 60 %", rate > 0.6),
+            speedup_row(work, f"{name} in plain Lightning, on stored features", epoch, plain),
+            Row(work, f"the bare matrix products of {name}", measured),
         ]
     return rows

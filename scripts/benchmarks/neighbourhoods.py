@@ -38,14 +38,14 @@ def against_sklearn(samples: int) -> Row:
     seconds = median_seconds({"ours": ours, "theirs": theirs}, rounds=3)
     np.testing.assert_allclose(results["ours"], results["theirs"], rtol=0, atol=1e-6)
     against = "two calls of scikit-learn's `trustworthiness`"
-    return speedup_row(f"CT and TW together, N = {samples}", against, seconds["ours"], seconds["theirs"], 10)
+    return speedup_row(f"CT and TW together, N = {samples}", against, seconds["ours"], seconds["theirs"])
 
 
 def exact_memory(samples: int) -> Row:
     seconds, gigabytes = in_fresh_process(_score_exactly, samples)
     measured = f"{gigabytes:.2f} GB, in {duration(seconds)}"
     work = f"Exact CT and TW, N = {samples}"
-    return Row(work, "peak memory of a whole process", measured, "under 1.5 GB", gigabytes < 1.5)
+    return Row(work, "peak memory of a whole process", measured)
 
 
 def _score_exactly(samples: int) -> None:

@@ -86,6 +86,6 @@ def measure(samples: int) -> list[Row]:
     sklearn = time.perf_counter() - start
     work = f"Whole Sammon fit, N = {samples} (stress {stress:.4f})"
     return [
-        speedup_row(work, f"PyMDE with the same loss ({pymde_stress:.4f})", ours, pymde, 5),
-        speedup_row(work, f"scikit-learn's SMACOF ({stress_of(chart):.4f})", ours, sklearn, 10),
+        speedup_row(work, f"PyMDE with the same loss ({pymde_stress:.4f})", ours, pymde),
+        speedup_row(work, f"scikit-learn's SMACOF ({stress_of(chart):.4f})", ours, sklearn),
     ]

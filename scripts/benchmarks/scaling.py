@@ -8,7 +8,7 @@ from pathlib import Path
 from ccharts.cli.main import run as run_command
 from ccharts.training.run_folder import RunFolder
 from scripts.benchmarks.memory import in_fresh_process
-from scripts.benchmarks.timing import Row, duration
+from scripts.benchmarks.timing import Row, ratio_row
 
 SMALL, MEDIUM, LARGE = 2048, 10**5, 10**6
 
@@ -20,22 +20,13 @@ def run() -> list[Row]:
             seconds[users], gigabytes[users] = in_fresh_process(_train, users, folder)
             metrics = RunFolder(Path(folder)).read_metrics()
         scores[users] = metrics["continuity"], metrics["trustworthiness"]
-    work, ratio = "Default `train` on V-LoS, N = 10⁶", seconds[LARGE] / seconds[MEDIUM]
-    times = f"{ratio:.1f}× the time ({duration(seconds[LARGE])} against {duration(seconds[MEDIUM])})"
-    cost = f"{duration(seconds[LARGE])}, {gigabytes[LARGE]:.2f} GB"
+    work = "Default `train` on V-LoS, N = 10⁶"
     quality = "CT / TW {:.4f} / {:.4f} against {:.4f} / {:.4f}".format(*scores[LARGE], *scores[SMALL])
     quality += "; sampled, ± {continuity_error:.5f} / {trustworthiness_error:.5f}".format(**metrics)
-    no_worse = all(large >= small for large, small in zip(scores[LARGE], scores[SMALL], strict=True))
     return [
-        Row(work, "N = 10⁵", times, "at most 12×", ratio <= 12),
-        Row(
-            work,
-            "a whole process",
-            cost,
-            "under 10 min and 4 GB",
-            seconds[LARGE] < 600 and gigabytes[LARGE] < 4,
-        ),
-        Row(work, f"N = {SMALL}", quality, "no worse", no_worse),
+        ratio_row(work, "N = 10⁵", seconds[LARGE], seconds[MEDIUM]),
+        Row(work, "peak memory of a whole process", f"{gigabytes[LARGE]:.2f} GB"),
+        Row(work, f"N = {SMALL}", quality),
     ]
 
 

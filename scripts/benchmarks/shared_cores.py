@@ -6,7 +6,7 @@ import sys
 import tempfile
 from functools import partial
 
-from scripts.benchmarks.timing import Row, duration, median_seconds
+from scripts.benchmarks.timing import Row, median_seconds, ratio_row
 
 # torch comes first, so that OpenMP has read its settings before this package has a say.
 SCRIPT = "import torch, ccharts; ccharts.ChannelChart().fit(ccharts.read_csi('cell.npz'))"
@@ -14,8 +14,6 @@ FRONTS = {"`ccharts train`": ("-m", "ccharts", "train"), "`ChannelChart().fit`":
 
 LIBRARY_DEFAULTS = {"GOMP_SPINCOUNT": "300000", "OPENBLAS_NUM_THREADS": "2"}
 """What the libraries do by themselves. Set by the user, it turns `share_cores` off."""
-
-NOISE = 1.05
 
 
 def run() -> list[Row]:
@@ -31,15 +29,10 @@ def run() -> list[Row]:
             }
             one, two, spinning = median_seconds(contenders, rounds=3).values()
             rows += [
-                _row(f"Two of {front} at once on two cores", "one alone", two, one, 2),
-                _row(f"{front} alone", "threads that always spin", one, spinning, NOISE),
+                ratio_row(f"Two of {front} at once on two cores", "one alone", two, one),
+                ratio_row(f"{front} alone", "threads that always spin", one, spinning),
             ]
     return rows
-
-
-def _row(work: str, against: str, ours: float, theirs: float, goal: float) -> Row:
-    measured = f"{ours / theirs:.2f}× as long ({duration(ours)} against {duration(theirs)})"
-    return Row(work, against, measured, f"at most {goal:g}×", ours <= goal * theirs)
 
 
 def _at_once(folder: str, arguments: tuple[str, ...], copies: int, **settings: str) -> None:

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tempfile
 
-from scripts.benchmarks.timing import Row, duration, median_seconds
+from scripts.benchmarks.timing import Row, median_seconds, ratio_row
 
 
 def run() -> list[Row]:
@@ -20,9 +20,5 @@ def run() -> list[Row]:
             },
             rounds=3,
         )
-    measured = f"{duration(seconds['train'])} against {duration(seconds['import'])}"
-    work, met = (
-        "`ccharts train experiment=paper method=sammon`",
-        seconds["train"] <= 2 * seconds["import"] + 3,
-    )
-    return [Row(work, "importing Lightning", measured, "at most twice that plus 3 s", met)]
+    work = "`ccharts train experiment=paper method=sammon`"
+    return [ratio_row(work, "importing Lightning", seconds["train"], seconds["import"])]

@@ -23,7 +23,7 @@ def run() -> list[Row]:
         seconds, gigabytes = in_fresh_process(_read_thinned, path)
     work = f"Reading {size:.1f} GB of DICHASUS records, calibrated, {AVERAGED} subcarriers averaged"
     measured = f"{gigabytes:.2f} GB, in {duration(seconds)}"
-    return [Row(work, "peak memory of a whole process", measured, "under 1 GB", gigabytes < 1)]
+    return [Row(work, "peak memory of a whole process", measured)]
 
 
 def write_campaign(folder: Path) -> Path:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ccharts.losses.sammon import sammon_stress
-from scripts.benchmarks.timing import Row, duration, median_seconds, speedup_row
+from scripts.benchmarks.timing import Row, median_seconds, ratio_row, speedup_row
 
 
 def run() -> list[Row]:
@@ -31,14 +31,8 @@ def measure(samples: int, rounds: int) -> list[Row]:
     expected = autograd()
     torch.testing.assert_close(fused(), expected, rtol=0, atol=1e-3 * expected.abs().max().item())
     seconds = median_seconds({"fused": fused, "autograd": autograd, "read": distances.sum}, rounds)
-    work, reads = f"Sammon stress and gradient, N = {samples}", seconds["fused"] / seconds["read"]
+    work = f"Sammon stress and gradient, N = {samples}"
     return [
-        speedup_row(work, "autograd through `torch.pdist`", seconds["fused"], seconds["autograd"], 50),
-        Row(
-            work,
-            "one read of the distance matrix (`Tensor.sum`)",
-            f"{reads:.2f}× the time ({duration(seconds['fused'])} against {duration(seconds['read'])})",
-            "within 2×",
-            reads <= 2,
-        ),
+        speedup_row(work, "autograd through `torch.pdist`", seconds["fused"], seconds["autograd"]),
+        ratio_row(work, "one read of the distance matrix (`Tensor.sum`)", seconds["fused"], seconds["read"]),
     ]

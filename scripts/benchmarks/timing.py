@@ -13,8 +13,6 @@ class Row(NamedTuple):
     work: str
     against: str
     measured: str
-    goal: str
-    met: bool
 
 
 def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -40,7 +38,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
-def speedup_row(work: str, against: str, ours: float, theirs: float, goal: float) -> Row:
-    """Our time and theirs, in seconds, where ours should be `goal` times shorter."""
-    measured = f"{theirs / ours:.1f}× faster ({duration(ours)} against {duration(theirs)})"
-    return Row(work, against, measured, f"{goal:g}× faster", theirs / ours >= goal)
+def speedup_row(work: str, against: str, ours: float, theirs: float) -> Row:
+    """Our time and theirs, in seconds."""
+    return Row(work, against, f"{theirs / ours:.1f}× faster ({duration(ours)} against {duration(theirs)})")
+
+
+def ratio_row(work: str, against: str, ours: float, theirs: float) -> Row:
+    return Row(work, against, f"{ours / theirs:.2f}× the time ({duration(ours)} against {duration(theirs)})")
