@@ -11,6 +11,9 @@ from ccharts.data.tracks import GAP_FACTOR
 SAME_MOMENT = 0.05
 """Two times are the same if they differ by less than this share of the usual step."""
 
+FIRST_PACKETS, RHYTHM_PACKETS = 16, 200
+"""Two receivers share one of their first packets, and their clocks hardly drift apart within the others."""
+
 
 class Clock(NamedTuple):
     """When each row was taken, in seconds, and on which track (numbers, or names in plain form), if known."""
@@ -67,6 +70,15 @@ def samples_at(moments: Clock, samples: Clock, what: str) -> np.ndarray:
         paired, partners = _pair_off(moments.time[wanted], time, usual_step(time))
         result[wanted[paired]] = rows[partners]
     return result
+
+
+def clock_offset(time: np.ndarray, reference: np.ndarray) -> float:
+    """What to add to `time` so that its first packet is that of `reference`, or their rhythms clearly agree."""
+    ours, theirs = (np.unique(clock[np.isfinite(clock)])[:RHYTHM_PACKETS] for clock in (time, reference))
+    offsets = (theirs[:FIRST_PACKETS, None] - ours[:FIRST_PACKETS]).ravel()
+    reach = SAME_MOMENT * usual_step(theirs)
+    hits = np.array([np.count_nonzero(nearest(ours + offset, theirs)[1] <= reach) for offset in offsets])
+    return float(offsets[hits.argmax() if hits.max() > max(2 * hits[0], len(ours) / 2) else 0])
 
 
 def match_packets(clocks: list[Clock]) -> tuple[Clock, list[np.ndarray]]:

@@ -43,10 +43,12 @@ def search_labels(
     table = name_time_column(second["positions"], notes, sample_times)
     positions = second_labels({"positions": table}, options)["positions"]
     if clocks and not ("time" in second and second["time"].path == table.path):
-        with suppress(UserError):  # Without a usable time, the rows are paired as they come.
+        try:
             if time := _find_if_there(table, "time", options):
                 track = None if options.track is False else _find_if_there(table, "track", options)
                 return FoundLabels(inner, shared, TimedPositions(positions, time, track))
+        except UserError as error:
+            notes.append(f"The positions are paired by row, not joined on time. {error}")
     shared["positions"] = positions
     for role in ("time", "track"):
         wanted = role not in shared and role not in inner[0] and getattr(options, role) is None

@@ -7,10 +7,11 @@ import numpy as np
 from ccharts.core.errors import UserError
 from ccharts.data.chunks import row_blocks
 from ccharts.data.csi_data import CsiShape
+from ccharts.data.tracks import GAP_FACTOR
 from ccharts.io.cleaning.clocks import UNIX_SECONDS, mend_clock
 from ccharts.io.conversion import Piece, gather_csi
 from ccharts.io.entries import Contents, LoadedEntry
-from ccharts.io.joining import Clock, match_packets, nearest, share_within, usual_step
+from ccharts.io.joining import Clock, clock_offset, match_packets, nearest, share_within, usual_step
 from ccharts.io.keys import role_of
 from ccharts.io.labels import plain_names
 from ccharts.io.memory import allocate_csi
@@ -38,16 +39,20 @@ def plan_files(sources: Sources, options: ReadOptions, like: CsiShape | None = N
     clocks = [_clock(part, notes) for part in parts]
     longest = max(clocks, key=lambda clock: len(clock.time))
     overlap = min(share_within(clock.time, longest.time) for clock in clocks)
-    if options.files == "auto" and (overlap < 0.5 or not _heard_the_same(clocks, longest, options, like)):
-        return plan_reading(sources, options, like)
-    if overlap < 0.5:
-        clocks = [
-            clock._replace(time=clock.time - np.nanmin(clock.time) + np.nanmin(longest.time))
-            for clock in clocks
-        ]
-        notes.append(
-            "The receivers' clocks do not meet, so their first packets are taken to be the same one."
+    are_counters = sources.csi[0].is_capture and np.nanmin(longest.time) < UNIX_SECONDS[0]
+    may_coincide = overlap >= 0.5 or are_counters
+    if options.files == "auto" and not (may_coincide and _heard_the_same(clocks, longest, options, like)):
+        plan = plan_reading(sources, options, like)
+        doubt = (
+            f"The {len(parts)} captures are read as one receiver's, one after another. Each device counts "
+            "time from its own start, so add data.files=receivers if several ran at once."
         )
+        return replace(plan, findings=(*plan.findings, doubt)) if are_counters and like is None else plan
+    if overlap < 0.5 or (are_counters and any(_is_shifted(clock.time, longest.time) for clock in clocks)):
+        clocks = [
+            clock._replace(time=clock.time + clock_offset(clock.time, longest.time)) for clock in clocks
+        ]
+        notes.append("The receivers' clocks differ, so they are set by their first packets.")
 
     contents = _side_by_side(parts, clocks, notes)
     named = dict.fromkeys(("axes", "usual_axes", "csi_key", "time_unit"))
@@ -68,12 +73,20 @@ def _clock(part: Part, notes: list[str]) -> Clock:
     )
 
 
+def _is_shifted(time: np.ndarray, other: np.ndarray) -> bool:
+    """Whether `time` starts and ends later or earlier than `other` by about as much, and not by a few packets."""
+    start, end = np.nanmin(time) - np.nanmin(other), np.nanmax(time) - np.nanmax(other)
+    return bool(abs(start) > max(2 * abs(start - end), GAP_FACTOR * usual_step(other)))
+
+
 def _heard_the_same(clocks: list[Clock], longest: Clock, options: ReadOptions, like: CsiShape | None) -> bool:
-    """Whether captures whose times overlap ran at once. Counters that start at each boot overlap by chance."""
+    """Whether captures ran at once. Counters that start at each boot overlap by chance."""
     if like is not None:
         return like.arrays == len(clocks)
     if options.receivers is not None and options.receivers is not False:
         return True
+    if any(share_within(clock.time, longest.time) < 0.5 for clock in clocks):
+        return False
     if np.nanmin(longest.time) > UNIX_SECONDS[0]:
         return True
     step = usual_step(longest.time)

@@ -57,11 +57,8 @@ def read_labels(plan: Plan, rows: Sequence[range], notes: list[str]) -> SampleLa
     track = None if names is None else number_tracks(names)
     if len(rows) > 1 and first.labels.keys() & {"time", "track"}:
         track = _keep_recordings_apart(time, track, list(map(len, rows)))
-    is_one_track = track is None or (len(np.unique(track)) == 1 and track[0] != NO_TRACK)
-    may_split = is_one_track and options.mend and options.track is not False
-    if may_split and time is not None and len(starts := find_restarts(time)):
-        notes.append(f"The clock starts again at row(s) {list_rows(starts)}; each run is a track of its own.")
-        track = np.searchsorted(starts, np.arange(len(time)), side="right")
+    if time is not None and options.mend and options.track is not False:
+        track = _keep_runs_apart(time, track, notes)
     return SampleLabels(positions, time, track, names)
 
 
@@ -85,6 +82,28 @@ def rows_of_transmitter(names: np.ndarray | None, wanted: str | None, notes: lis
     return np.isin(names, kept)
 
 
+def _keep_runs_apart(time: np.ndarray, track: np.ndarray | None, notes: list[str]) -> np.ndarray | None:
+    """The [sample] tracks, cut where the clock starts again, if it does so within the longest of them."""
+    numbers = np.zeros(len(time), np.int64) if track is None else track
+    distinct, counts = np.unique(numbers[numbers != NO_TRACK], return_counts=True)
+    if not len(distinct) or not len(find_restarts(time[numbers == distinct[counts.argmax()]])):
+        return track
+    if not len(starts := find_restarts(time)):
+        return track
+    notes.append(f"The clock starts again at row(s) {list_rows(starts)}; each run has tracks of its own.")
+    return _cut_tracks(numbers, starts)
+
+
+def _cut_tracks(track: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """`track` [sample], numbered anew if any reaches across one of the rows `starts`."""
+    on_track = track != NO_TRACK
+    pieces = np.searchsorted(starts, np.arange(len(track)), side="right")
+    pairs, numbers = np.unique(np.column_stack([pieces, track])[on_track], axis=0, return_inverse=True)
+    if len(pairs) > len(np.unique(pairs[:, 1])):
+        track[on_track] = numbers.ravel()
+    return track
+
+
 def _keep_recordings_apart(
     time: np.ndarray | None, track: np.ndarray | None, sizes: Sequence[int]
 ) -> np.ndarray | None:
@@ -95,10 +114,4 @@ def _keep_recordings_apart(
         spans = sorted((clock.min(), clock.max()) for clock in clocks if len(clock))
         if all(earlier[1] < later[0] for earlier, later in pairwise(spans)):
             return track
-    track = np.zeros(sum(sizes), dtype=np.int64) if track is None else track
-    on_track = track != NO_TRACK
-    files = np.repeat(np.arange(len(sizes)), sizes)
-    pairs, numbers = np.unique(np.column_stack([files, track])[on_track], axis=0, return_inverse=True)
-    if len(pairs) > len(np.unique(pairs[:, 1])):
-        track[on_track] = numbers.ravel()
-    return track
+    return _cut_tracks(np.zeros(sum(sizes), dtype=np.int64) if track is None else track, cuts)

@@ -153,6 +153,14 @@ def test_positions_are_joined_under_rarer_names(header):
     np.testing.assert_allclose(data.positions, place(TIME))
 
 
+def test_a_misprinted_time_of_a_position_is_reported():
+    path = Path(table("time,x,y", TIME, place(TIME)))
+    path.write_text(path.read_text().replace(f"{TIME[3]:.18e}", "#DIV/0!"))
+    (note,) = read_csi("walk.npz", positions=path).notes
+    assert "by row" in note
+    assert "line 5" in note
+
+
 def test_a_corridor_without_a_header_keeps_its_time():
     corridor = place(TIME) * (10, 0.1)
     np.testing.assert_allclose(read_csi("walk.npz", positions=table("", TIME, corridor)).positions, corridor)

@@ -192,6 +192,28 @@ def test_counters_that_overlap_by_chance_need_a_word():
     assert read_csi("*.dat", files="receivers").csi.shape == (20, 1, 2, 3, 30)
 
 
+@pytest.mark.parametrize("offset", [70_000, 900_000_000])
+def test_counters_from_different_starts_are_set_by_the_rhythm_of_the_packets(offset):
+    microseconds = np.cumsum(np.random.default_rng(0).integers(6_000, 14_000, 20))
+    write("a.dat", intel(whole(1, 3, 30), microseconds))
+    write("b.dat", intel(whole(1, 3, 30), microseconds + offset, range(2, 20)))
+    csi = read_csi("*.dat", files="receivers").csi
+    np.testing.assert_array_equal(csi[2:, :, 0], csi[2:, :, 1])
+    assert csi.shape[0] == 20
+
+
+def test_captures_that_are_appended_say_so():
+    for name, start in (("a.dat", 0), ("b.dat", 900_000_000)):
+        write(name, intel(whole(1, 3, 30), start + 10_000 * np.arange(20)))
+    assert "data.files=receivers" in read_csi("*.dat").notes[0]
+    assert read_csi("*.dat", receivers=[[0, 0], [5, 0]]).csi.shape == (20, 1, 2, 3, 30)
+
+
+def test_a_device_that_starts_again_begins_new_tracks():
+    run = esp32(whole(1, 1, 64), "hernandez")
+    assert read_csi(write("a.csv", run + b"\n" + run)).track.tolist() == [0, 1] * 10 + [2, 3] * 10
+
+
 def test_arrays_of_any_format_join_as_receivers():
     csi = walk(20)
     np.savez("a.npz", H=csi[:, 0], time=np.arange(20))
