@@ -12,7 +12,7 @@ from ccharts.config.compose import GROUPS, compose
 from ccharts.config.stored import trusted_config
 from ccharts.core.errors import UserError
 from ccharts.core.old_names import current_name
-from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, flatten, merged
+from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, flatten, is_auto, merged
 from ccharts.data.dataset import CsiDataset
 from ccharts.training.checksum import SCORED_AGAINST, Checksum, changed_part, first_format_checksum
 from ccharts.training.run_folder import CONFIG, CONTROL_KEYS, RunFolder
@@ -23,6 +23,11 @@ ABSENT = "(none)"
 CURE = "Give the same settings and data, or choose another run_dir."
 
 
+def only_resumes(config: Settings) -> bool:
+    """Whether the command has `resume=true` and no settings."""
+    return config["resume"] and all(_key(override) in CONTROL_KEYS for override in config["overrides"])
+
+
 def resumed_settings(config: Settings, folder: RunFolder, config_dir: str | None) -> Settings:
     """The settings with which the command behind `config` continues the run in `folder`.
 
@@ -31,13 +36,13 @@ def resumed_settings(config: Settings, folder: RunFolder, config_dir: str | None
     stored = folder.read_config()
     assert stored is not None
     typed = {_key(override) for override in config["overrides"]}
-    if not (config["resume"] and typed <= set(CONTROL_KEYS)):
+    if not only_resumes(config):
         for key, before, now in _conflicts(stored, config, config_dir):
             raise UserError(
                 f"Cannot resume {folder.path}: it was started with {key}={before}, not {now}. {CURE}"
             )
         for key, before, now in _differences(stored, config):
-            if ABSENT not in (before, now) and not _is_auto(config, key.partition(".")[0]):
+            if ABSENT not in (before, now) and not is_auto(config, key.partition(".")[0]):
                 logger.info(f"The run keeps its {key}={before}, though the default is now {now}.")
     # A group that the command itself gives is the user's word, and needs no gate.
     own = {group: config[group] for group in GROUPS if _flat(config, [group]) == _flat(stored, [group])}
@@ -77,7 +82,7 @@ def _conflicts(stored: Settings, config: Settings, config_dir: str | None) -> It
     for key, old, new in _differences(stored, config):
         group = key.partition(".")[0]
         within = any(key.startswith(f"{part}.") for part in changed) or (
-            anything and not _is_auto(config, group)
+            anything and not is_auto(config, group)
         )
         # Our options gain keys over time, but a further argument of the Trainer is the user's.
         gained = old == ABSENT and (group != "trainer" or key in flatten(compose("train")))
@@ -118,7 +123,3 @@ def _asked(settings: Settings) -> set[str]:
 
 def _key(override: str) -> str:
     return override.partition("=")[0].lstrip("+~").replace("/", ".")
-
-
-def _is_auto(config: Settings, group: str) -> bool:
-    return group in METHOD_GROUPS and config[group] is not None and config[group]["name"] == "auto"

@@ -1,6 +1,7 @@
 """Where and how a run starts. The first rank alone decides this, since only it need see the folder."""
 
 import hashlib
+import logging
 import time
 import uuid
 from collections.abc import Iterator
@@ -8,12 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ccharts.cli.resuming import resumed_settings
+from ccharts.cli.resuming import only_resumes, resumed_settings
 from ccharts.core.errors import UserError
 from ccharts.core.settings import Settings
 from ccharts.training.folder_lock import sole_writer
 from ccharts.training.launch import job_id, may_be_restart
 from ccharts.training.run_folder import RunFolder
+
+logger = logging.getLogger(__name__)
 
 
 class Start(NamedTuple):
@@ -83,6 +86,8 @@ def decide_start(config: Settings, path: Path | None, config_dir: str | None) ->
             return Start(settings | own, True, run != folder, run.finished, run.checkpoint.is_file())
     if refusals:
         raise refusals[0]
+    if only_resumes(config):
+        logger.warning(f"{folder.path} holds no run to continue, so this one charts the default simulation.")
     return Start(config | own, resumes=False, replaces=not folder.is_expendable)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ccharts.config.resolution import resolve_auto
 from ccharts.core.errors import UserError
-from ccharts.core.settings import TYPED, Settings, flatten, locate
+from ccharts.core.settings import TYPED, Settings, flatten, is_auto, locate
 from ccharts.data.csi_data import CsiData
 from ccharts.methods import ChartingMethod
 from ccharts.training.hardware import ALL_DEVICES, processes
@@ -53,7 +53,7 @@ def check_training_keys(requested: Settings, resolved: Settings, data: CsiData |
         logger.warning(f"In this run, {key} has no effect {reason}.")
     if _leaves_devices_idle(resolved):
         logger.info(f"method={resolved['method']['name']} is solved at once, on one of the devices.")
-    if _has_auto_dissimilarity(requested):
+    if is_auto(requested, "dissimilarity"):
         for key, reason in _typed(resolved, dict(_idle_in_dissimilarity(resolved))):
             logger.warning(f"With auto's choice for this data, {key} has no effect {reason}.")
 
@@ -87,11 +87,7 @@ def _idle_in_training(requested: Settings, resolved: Settings, data: CsiData | N
     idle |= {f"trainer.{key}": "in a run, which has no validation or test loop" for key in EVALUATION_KEYS}
     if data is not None and data.positions is None:
         idle["k"] = "without true positions to score against; leave it out"
-    return idle if _has_auto_dissimilarity(requested) else idle | dict(_idle_in_dissimilarity(resolved))
-
-
-def _has_auto_dissimilarity(config: Settings) -> bool:
-    return config["dissimilarity"] is not None and config["dissimilarity"]["name"] == "auto"
+    return idle if is_auto(requested, "dissimilarity") else idle | dict(_idle_in_dissimilarity(resolved))
 
 
 def _idle_in_noise(config: Settings, data: CsiData | None) -> Reasons:

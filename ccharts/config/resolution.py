@@ -10,7 +10,7 @@ from typing import Any
 from ccharts.config.candidates import Choice, chosen_settings
 from ccharts.config.compose import option_settings, options
 from ccharts.core.errors import UserError
-from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, arguments, flatten, merged
+from ccharts.core.settings import METHOD_GROUPS, TYPED, Settings, arguments, flatten, is_auto, merged
 from ccharts.model.recipe import build_method, uses_dissimilarity
 
 logger = logging.getLogger(__name__)
@@ -22,14 +22,14 @@ PLAIN = Choice("r2m", "euclidean", "siamese")
 def needs_choice(config: Settings) -> bool:
     """Whether the rule has a say. It never chooses the features of `PLAIN`, so it has none over those."""
     return (
-        any(_is_auto(config, group) for group in METHOD_GROUPS)
+        any(is_auto(config, group) for group in METHOD_GROUPS)
         and config["features"]["name"] != PLAIN.features
     )
 
 
 def wanted_features(config: Settings) -> list[str] | None:
     """The features that the user's settings leave to the rule; None for any."""
-    if not _is_auto(config, "features"):
+    if not is_auto(config, "features"):
         return [config["features"]["name"]]
     own = _set_by_user(config, "features").keys()
     return (
@@ -53,7 +53,7 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
     if uses_dissimilarity(resolved["method"]):
         resolved["dissimilarity"] = _resolve(config, "dissimilarity", chosen, provisional)
     elif config["dissimilarity"] is None or (
-        _is_auto(config, "dissimilarity") and not _set_by_user(config, "dissimilarity")
+        is_auto(config, "dissimilarity") and not _set_by_user(config, "dissimilarity")
     ):
         resolved["dissimilarity"] = None
     else:
@@ -61,7 +61,7 @@ def resolve_auto(config: Settings, choice: Choice | None) -> Settings:
             f"method={resolved['method']['name']} uses no dissimilarity; leave that group out, "
             "or use layout, sammon, sammon_plus or siamese."
         )
-    if followed is not None and any(_is_auto(config, group) and resolved[group] for group in METHOD_GROUPS):
+    if followed is not None and any(is_auto(config, group) and resolved[group] for group in METHOD_GROUPS):
         names = " ".join(f"{group}={resolved[group]['name']}" for group in METHOD_GROUPS if resolved[group])
         resolved["auto"] = f"{names} ({followed.reason})"
         logger.info(f"auto chose {resolved['auto']}")
@@ -84,12 +84,8 @@ def with_own_matrix(config: Settings) -> Settings:
     return {**config, "dissimilarity": matrix | kept}
 
 
-def _is_auto(config: Settings, group: str) -> bool:
-    return config[group] is not None and config[group]["name"] == "auto"
-
-
 def _resolve(config: Settings, group: str, chosen: Settings, provisional: bool) -> Settings:
-    if not _is_auto(config, group):
+    if not is_auto(config, group):
         return config[group] or chosen[group]
     own, base = _set_by_user(config, group), chosen[group]
     lacking = sorted(own.keys() - base.keys())

@@ -16,6 +16,10 @@ TYPED = "typed"
 """The entry of a composed configuration that lists the dotted keys and the groups which the user gave."""
 
 
+def is_auto(config: Mapping[str, Any], group: str) -> bool:
+    return group in METHOD_GROUPS and config[group] is not None and config[group]["name"] == "auto"
+
+
 def locate(target: str) -> Callable[..., Any]:
     module, _, name = target.rpartition(".")
     try:

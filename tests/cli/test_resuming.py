@@ -7,7 +7,9 @@ import pytest
 import yaml
 
 from ccharts import pipeline
+from ccharts.cli.start import decide_start
 from ccharts.config.auto import Choice
+from ccharts.config.compose import compose
 from ccharts.io.writer import write_npz
 from ccharts.methods.base import ChartingMethod
 from ccharts.training.folder_lock import sole_writer
@@ -177,3 +179,9 @@ def test_a_finished_run_says_when_its_scores_are_for_other_positions(cli, small_
     assert not cli(*command).err
     write_npz(replace(small_cell, positions=small_cell.positions[::-1]), Path("cell.npz"))
     assert "true positions have changed" in cli(*command).err
+
+
+def test_resuming_a_mistyped_folder_says_that_it_starts_anew(caplog, tmp_path):
+    overrides = ["resume=true", "run_dir=mistyped"]
+    decide_start(compose("train", overrides) | {"overrides": overrides}, tmp_path / "mistyped", None)
+    assert "holds no run to continue" in caplog.text

@@ -5,12 +5,15 @@ import pytest
 from hydra.core.global_hydra import GlobalHydra
 
 from ccharts import UserError
+from ccharts.channels import simulate_room
 from ccharts.config.auto import Choice
+from ccharts.config.candidates import candidates
 from ccharts.config.compose import compose, load
 from ccharts.config.idle_keys import check_training_keys
 from ccharts.config.overrides import training_overrides
 from ccharts.config.resolution import check_method_settings, resolve_auto
 from ccharts.core.settings import flatten
+from ccharts.data.dataset import CsiDataset
 
 RULE = {"dissimilarity.neighbours": "auto", "dissimilarity.fuse_time": "auto", "method.weight_exponent": 2.0}
 FINGERPRINTS = Choice("beam_delay", "euclidean", "siamese", RULE)
@@ -99,3 +102,13 @@ def test_composing_leaves_the_user_s_own_hydra_as_it_was(tmp_path):
             "their_job",
             "1.2",
         )
+
+
+def test_auto_fuses_time_into_the_geodesics_of_fingerprints():
+    offered = candidates(CsiDataset(simulate_room(samples=60, subcarriers=8)))
+    settings = resolved(choice=next(choice for choice in offered if choice.reason == "fingerprints"))
+    assert (settings["dissimilarity.fuse_time"], settings["dissimilarity.neighbours"]) == ("auto", "auto")
+
+
+def test_auto_claims_no_choice_where_all_was_typed():
+    assert "auto" not in resolved("features=beam_delay", "method=pca")
