@@ -184,11 +184,17 @@ def _check_lone_axis(names: Names, axis: int, glimpse: np.ndarray) -> Verdict:
     length = glimpse.shape[axis]
     if length < 2 * MIN_LENGTH or np.count_nonzero(values := _crop(glimpse, names)) < MIN_VALUES:
         return Verdict(names)
-    likeness = _measure(values, axis, length)
-    if not likeness.is_smooth or values.shape[axis] < length:
+    if values.shape[axis] < length:
         return Verdict(names)
     kinds = find_bins(np.moveaxis(values, axis, -1).reshape(-1, 1, 1, length))
     bins = {number for numbers in kinds.values() for number in numbers}
+    if length - len(bins) < MIN_LENGTH:
+        return Verdict(names)
+    likeness = _measure(np.delete(values, list(bins), axis), axis, length)
+    # A dead antenna gives 0 or noise, never a constant; and timing offsets give each packet a step of its own.
+    is_stuck = not kinds.keys().isdisjoint(("constant", "nearly constant")) and likeness.per_line > 0.5
+    if not (likeness.is_smooth or is_stuck):
+        return Verdict(names)
     if len(bins) > 1 and bins & {0, length // 2, length - 1}:
         return Verdict(
             tuple("subcarrier" if other == axis else name for other, name in enumerate(names)), True

@@ -101,6 +101,17 @@ def test_named_axes_and_our_own_files_are_never_doubted(tmp_path):
         assert read_csi(tmp_path / name).shape.antennas == 32
 
 
+@pytest.mark.parametrize("form", ["half the band is noise", "timing offsets"])
+def test_a_lone_axis_with_junk_is_subcarriers_although_it_is_rough(form):
+    csi = walk(subcarriers=64)[:, 0, 0]
+    if form == "timing offsets":
+        csi *= np.exp(1j * np.random.default_rng(0).uniform(-2, 2, (120, 1)) * np.arange(64))
+    else:
+        csi[:, 32:] = 0.02 * noise((120, 32))
+    csi[:, [0, 1, 32]] = 900, 700j, 800
+    assert {0, 1, 32} <= {*from_array(csi).reading["drop_subcarriers"]}
+
+
 def test_a_lone_axis_is_subcarriers_if_it_has_null_bins():
     csi = walk(subcarriers=64)[:, 0, 0]
     data = from_array(csi)
