@@ -48,9 +48,11 @@ def check_training_keys(requested: Settings, resolved: Settings, data: CsiData |
         refuse_idle(resolved, idle)
     if data is None:
         return
-    # Nor is it a mistake to have one trainer for all methods, or one command for all data.
-    for key, reason in _typed(resolved, idle | dict(_idle_in_trainer(resolved))):
-        logger.warning(f"In this run, {key} has no effect {reason}.")
+    for key, reason in _typed(resolved, idle):
+        logger.warning(f"In this job, {key} has no effect {reason}.")
+    # It is no mistake to have one trainer for all methods, or one command for all data.
+    for key, reason in _typed(resolved, dict(_idle_in_trainer(resolved))):
+        logger.info(f"{key} has no effect {reason}.")
     if _leaves_devices_idle(resolved):
         logger.info(f"method={resolved['method']['name']} is solved at once, on one of the devices.")
     if is_auto(requested, "dissimilarity"):

@@ -308,7 +308,7 @@ def test_a_preset_of_several_devices_still_serves_pca_and_says_that_it_uses_one(
     trainer = ("trainer=ddp_cpu", "trainer.devices=auto", "trainer.max_epochs=3")
     outcome = cli("train", f"data.path={small_file}", "method=pca", *trainer)
     assert "one of the devices" in outcome.out
-    assert outcome.err.count("trainer.max_epochs has no effect") == 1
+    assert outcome.out.count("trainer.max_epochs has no effect") == 1
 
 
 def test_a_key_of_ones_own_may_serve_an_interpolation():
