@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ccharts.data.csi_data import CsiData
+from ccharts.data.stretches import Stretches
+from ccharts.data.tracks import track_steps
 
 LEAST_ANTENNAS = 4
 """Half of fewer antennas gives no direction."""
@@ -46,6 +48,22 @@ def split_in_halves(data: CsiData, keep_arrays: bool = False) -> Halves | None:
     else:
         return None
     first, second = (
-        replace(data, csi=np.ascontiguousarray(part), antenna_rows=rows, receivers=None) for part in parts
+        replace(data, csi=_bridged(part, data), antenna_rows=rows, receivers=None) for part in parts
     )
     return Halves(first, second, axis)
+
+
+def _bridged(csi: np.ndarray, data: CsiData) -> np.ndarray:
+    """`csi` of one half, where a sample that it lacks repeats the nearest one along the tracks of `data`.
+
+    Empty samples all look alike, and would tie the half's chart into a knot.
+    """
+    source, heard = np.arange(len(csi)), csi.any(axis=(1, 2, 3, 4))
+    if not heard.all() and len((steps := track_steps(data.time, data.track)).start):
+        stretches = Stretches(steps)
+        along = stretches.samples
+        line = np.arange(len(along)) + stretches.stretch * len(along)
+        if (kept := heard[along]).any():
+            nearest = np.interp(line, line[kept], np.arange(kept.sum())).round().astype(int)
+            source[along] = along[kept][nearest]
+    return np.ascontiguousarray(csi[source])

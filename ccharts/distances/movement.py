@@ -12,6 +12,7 @@ from ccharts.data.dataset import CsiDataset
 from ccharts.data.smoothing import TrackSmoother
 from ccharts.data.stretches import Stretches
 from ccharts.distances.base import LANDMARKS, Auto, Dissimilarity
+from ccharts.distances.bridging import bridged
 from ccharts.distances.embedding import TimeEmbedding
 from ccharts.distances.euclidean import euclidean_distances
 from ccharts.distances.graphs.neighbour_graph import Skeleton
@@ -80,9 +81,14 @@ class Movement(Dissimilarity):
                 "none: give time or track, or use dissimilarity=euclidean."
             )
         if self.embedding_steps:
-            values, stretches = features_of(dataset, features), Stretches(dataset.steps)
+            values, stretches = self._along_tracks(dataset, features)
             self.embedding.fit(values, stretches, tick_of(values, stretches), self.embedding_steps, self.seed)
         return self
+
+    def _along_tracks(self, dataset: CsiDataset, features: Features) -> tuple[Tensor, Stretches]:
+        values, stretches = features_of(dataset, features), Stretches(dataset.steps)
+        # Smoothing bridges lost links by itself.
+        return values if self.smoothing else bridged(values, dataset, stretches), stretches
 
     def describe(self, csi: Tensor, features: Features) -> Tensor:
         return self.embedding(features.compact(csi))
@@ -94,8 +100,8 @@ class Movement(Dissimilarity):
         return euclidean_distances(first, second)
 
     def direct(self, dataset: CsiDataset, features: Features) -> Pairwise:
-        values = features_of(dataset, features)
-        stretches, descriptors = Stretches(dataset.steps), self.embedding(values)
+        values, stretches = self._along_tracks(dataset, features)
+        descriptors = self.embedding(values)
         if self.smoothing:
             smoother, plain = TrackSmoother(stretches, order=1), descriptors.cpu().numpy()
             width = self.smoothing * smoother.best_width(_leading(plain, 2))
