@@ -31,9 +31,9 @@ TIMED_BLOCKS = 8
 HASTE = {"landmarks": 2048, "embedding_steps": 200}
 """A trial chart is made with at most these settings of the dissimilarity."""
 
-SHARED_DOUBT = 0.9
+SHARED_DOUBT = 0.85
 """Halves of one receiver see the same paths and the same shadowing, so some of what they agree on is wrong.
-Their evidence counts this much. Tuned on simulated cells and one measured street."""
+Their evidence counts this much. Tuned on simulated cells and rooms, and one measured street."""
 
 
 class Trial:

@@ -48,7 +48,10 @@ class Witnesses:
     @property
     def limit(self) -> float:
         """The reliability of a chart that agrees fully with a witness."""
-        return (1 + self.trust * max(2 * self.halves_agree - 1, 0.0) ** 0.5) / 2
+        # The root would make much of the little that unrelated charts share by chance.
+        chance = (len(self.agreement.rows) + 1) ** -0.5
+        beyond = max(2 * self.halves_agree - 1 - chance, 0.0) / (1 - chance)
+        return (1 + self.trust * beyond**0.5) / 2
 
     def distances(self) -> tuple[np.ndarray, np.ndarray]:
         """Some rows [m] of the input and their distances [m, m] on both charts together."""
