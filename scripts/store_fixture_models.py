@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from ccharts import ChannelChart, CsiData
-from ccharts.channels import add_noise, simulate_line_of_sight
+from ccharts.channels import add_noise, simulate_line_of_sight, simulate_room
 from ccharts.config.compose import options
 from ccharts.model.file import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT_VERSION}"
-NETWORKS = ("autoencoder", "siamese", "triplet")
+NETWORKS = ("autoencoder", "layout", "siamese", "triplet")
 
 
 def wideband_cell() -> CsiData:
@@ -34,6 +34,7 @@ def main() -> None:
     cases += [("pca", features, None) for features in options("features") if features not in ("auto", "r2m")]
     distances = [name for name in options("dissimilarity") if name not in ("auto", "euclidean", "matrix")]
     data = wideband_cell()
+    FOLDER.mkdir(exist_ok=True)
     for method, features, dissimilarity in [*cases, *(("sammon", "r2m", name) for name in distances)]:
         path = FOLDER / f"{'-'.join(filter(None, (method, features, dissimilarity)))}.pt"
         if path.exists():
@@ -45,9 +46,23 @@ def main() -> None:
         anchors = (
             (np.arange(3), np.array([[0.0, 0.0], [9.0, 0.0], [0.0, 9.0]])) if method == "siamese" else None
         )
-        front = ChannelChart(method, features, dissimilarity, settings=settings)
-        front.fit(data.select(slice(8, None)), anchors=anchors).save(path)
-        np.savez(path.with_suffix(".npz"), csi=data.csi[:8], chart=front.transform(data.select(slice(8))))
+        if method == "pca":
+            del settings["trainer.max_epochs"]
+        model = ChannelChart(method, features, dissimilarity, settings=settings)
+        store(model.fit(data.select(slice(8, None)), anchors=anchors), data.select(slice(8)), path)
+    if not (path := FOLDER / "layout-beam_delay-movement.pt").exists():
+        room = add_noise(simulate_room(160, walks=1, rows=1, subcarriers=8, bandwidth_hz=16e6), 30, 1, 0)
+        settings = {"trainer.max_epochs": 1, "method/architecture": "small", "features.components": 16}
+        model = ChannelChart("layout", "beam_delay", "movement", settings=settings)
+        assert model.fit(room.select(slice(8, None))).model.in_metres
+        store(model, room.select(slice(8)), path)
+
+
+def store(model: ChannelChart, new: CsiData, path: Path) -> None:
+    """The model, and beside it where it places the `new` samples: alone, and along their track."""
+    model.save(path)
+    charts = {"chart": model.transform(new), "followed": model.transform(new, smooth=True)}
+    np.savez(path.with_suffix(".npz"), csi=new.csi, time=np.asarray(new.time), **charts)
 
 
 if __name__ == "__main__":

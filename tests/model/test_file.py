@@ -16,8 +16,11 @@ ONE = FIXTURES / "format_1/pca-r2m.pt"
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_released_model_places_as_it_did(path):
     with np.load(path.with_suffix(".npz")) as then:
-        chart = ChannelChart.load(path).transform(CsiData(then["csi"]))
-        np.testing.assert_allclose(chart, then["chart"], atol=1e-3 * np.abs(then["chart"]).max())
+        model, tolerance = ChannelChart.load(path), 1e-3 * np.abs(then["chart"]).max()
+        np.testing.assert_allclose(model.transform(CsiData(then["csi"])), then["chart"], atol=tolerance)
+        if "followed" in then:
+            followed = model.transform(CsiData(then["csi"], time=then["time"]), smooth=True)
+            np.testing.assert_allclose(followed, then["followed"], atol=10 * tolerance)
 
 
 def test_every_method_and_feature_has_a_fixture():
