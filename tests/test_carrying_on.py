@@ -59,7 +59,6 @@ def test_old_samples_stay_and_new_ones_join_their_frame(first, second, old, new)
     both = replace(
         old, csi=np.r_[old.csi, new.csi], positions=np.r_[old.positions, new.positions], time=None, track=None
     )
-    print(quality(both, np.r_[first.chart, second.chart]))
     assert quality(both, np.r_[first.chart, second.chart]) > 0.97
     assert mean_distance(second.transform(new), second.chart) < mean_distance(
         first.transform(new), second.chart
@@ -73,7 +72,6 @@ def test_new_ground_is_learned_without_the_old_recordings():
     before = fit(left)
     after = copy.copy(before).partial_fit(right)
     scores = [quality(room, model.transform(room, smooth=True)) for model in (before, after)]
-    print(scores, moved(before, after, left))
     assert moved(before, after, left) < 0.15 and scores[1] > max(scores[0] + 0.01, 0.97)
 
 
@@ -100,11 +98,6 @@ def test_metres_are_kept_though_the_new_recordings_have_none(source, old, new):
         model.fit(small_room(len(old), known_receivers=True))
     before = mean_distance(model.transform(new) - offset, new.positions)
     model.partial_fit(new)
-    print(
-        before,
-        mean_distance(model.chart - offset, new.positions),
-        mean_distance(model.transform(old) - offset, old.positions),
-    )
     assert model.model.in_metres and mean_distance(model.chart - offset, new.positions) < before
     assert mean_distance(model.transform(old) - offset, old.positions) < 1.0
 
@@ -114,8 +107,7 @@ def test_the_other_networks_keep_their_frame_too(method, epochs, old, new):
     settings = {"trainer.max_epochs": epochs, "method/architecture": "small"}
     before = ChannelChart(method, "beam_delay", settings=settings).fit(old)
     after = copy.copy(before).partial_fit(new)
-    print(moved(before, after, old))
-    assert 0 < moved(before, after, old) < 0.2
+    assert 0 < moved(before, after, old) < 0.15
 
 
 def test_new_samples_need_no_time(first, old, new):
@@ -131,11 +123,13 @@ def test_the_memory_stays_within_its_bound(old, new):
 
 def tensors(stored):
     if isinstance(stored, dict):
-        return [tensor for value in stored.values() for tensor in tensors(value)]
+        # What fills in lost links stays, as the manual says.
+        kept = (value for name, value in stored.items() if "links." not in name and "votes" not in name)
+        return [tensor for value in kept for tensor in tensors(value)]
     return [stored] if torch.is_tensor(stored) else []
 
 
-def test_a_model_to_share_holds_nothing_of_single_samples_and_places_the_same(cli, first, stored, old, new):
+def test_a_model_to_share_holds_no_training_chart_and_places_the_same(cli, first, stored, old, new):
     first.save("saved.pt", memory=False)
     cli("export", f"model={stored}", "out=exported.pt")
     for path in (stored, "saved.pt", "exported.pt"):

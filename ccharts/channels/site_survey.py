@@ -29,7 +29,7 @@ FURTHER_VIEW = 0.4
 """What each further receiver that sees a place is worth, relative to the one before."""
 
 
-class Site(NamedTuple):
+class Terrain(NamedTuple):
     """A floor `plan`, with the height of the `ground` [x, y] and the `headroom` [x, y] above it, in metres."""
 
     plan: FloorPlan
@@ -42,7 +42,7 @@ class Site(NamedTuple):
         return ndimage.map_coordinates(self.ground, cells.T, order=1)
 
 
-def survey_site(cast: Cast, low: np.ndarray, high: np.ndarray, height: float, indoor: bool | None) -> Site:
+def survey_site(cast: Cast, low: np.ndarray, high: np.ndarray, height: float, indoor: bool | None) -> Terrain:
     """The ground is the lowest surface with room above it for a user of `height` metres.
 
     Args:
@@ -74,11 +74,11 @@ def survey_site(cast: Cast, low: np.ndarray, high: np.ndarray, height: float, in
             barred |= abs(step[..., 2]) > max(STEEPEST * cell, KNEE / 2)
             free[near] &= ~barred
             free[far] &= ~barred
-    return Site(plan._replace(free=free), ground, headroom)
+    return Terrain(plan._replace(free=free), ground, headroom)
 
 
 def place_receivers(
-    cast: Cast, site: Site, arrays: int, mast: float, height: float, generator: np.random.Generator
+    cast: Cast, site: Terrain, arrays: int, mast: float, height: float, generator: np.random.Generator
 ) -> Receivers:
     """One by one, each array takes the place and direction that add most to what is in sight.
 

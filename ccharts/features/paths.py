@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 FEWEST_SUBCARRIERS = 4
 
 DIRECT_NEIGHBOURS = 32
+STORED_PER_NEIGHBOUR = 64
+"""Of few stored samples, fewer count as near. Both were tuned on ray-traced streets."""
 
 DETOUR_PULL = 0.5
 """A path from beyond all direct ones shows either a wall's image or a hidden place; this weighs them alike."""
@@ -120,7 +122,8 @@ class Paths(Features):
         points = _apparent(self.first_path(csi)).transpose(0, 1)
         squared = self.direct_points.square().sum(2)[:, None] - 2 * points @ self.direct_points.mT
         arrays = torch.arange(points.shape[0], device=points.device)[:, None, None]
-        nearest = squared.topk(min(DIRECT_NEIGHBOURS, squared.shape[2]), largest=False).indices
+        count = min(DIRECT_NEIGHBOURS, squared.shape[2] // STORED_PER_NEIGHBOUR + 1)
+        nearest = squared.topk(count, largest=False).indices
         points = points + DETOUR_PULL * (self.direct_points[arrays, nearest].mean(2) - points)
         return points.transpose(0, 1) * heard_links(csi)[..., None]
 

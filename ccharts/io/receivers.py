@@ -24,7 +24,7 @@ MIN_HERTZ = 1e3
 """A smaller number without a unit is in some multiple of hertz, and so of no use."""
 
 
-class Survey(NamedTuple):
+class GivenReceivers(NamedTuple):
     """Receivers as they were given: positions may be latitude, longitude and height, and rows may have names."""
 
     receivers: Receivers
@@ -34,7 +34,7 @@ class Survey(NamedTuple):
 
 def find_receivers(
     contents: Contents, options: ReadOptions, shape: CsiShape, notes: list[str]
-) -> Survey | None:
+) -> GivenReceivers | None:
     """The receivers of `data.receivers`, or else those in the file of CSI, if they fit samples of `shape`.
 
     They fit if there is one for each array, or one for each antenna of the only array.
@@ -65,9 +65,9 @@ def find_receivers(
     return survey
 
 
-def _given_receivers(given: Any, unit: str | None, notes: list[str]) -> Survey:
+def _given_receivers(given: Any, unit: str | None, notes: list[str]) -> GivenReceivers:
     if isinstance(given, Receivers):
-        return Survey(Receivers.from_rows(given.positions, given.azimuth))
+        return GivenReceivers(Receivers.from_rows(given.positions, given.azimuth))
     if isinstance(given, str | os.PathLike):
         contents = open_file(one_file(given))
     elif any(isinstance(name, str) for name in getattr(given, "columns", ())):
@@ -76,11 +76,13 @@ def _given_receivers(given: Any, unit: str | None, notes: list[str]) -> Survey:
         }
         contents = Contents(Path("receivers"), "table", columns, is_table=True)
     else:
-        return Survey(Receivers.from_rows(given), unit in DEGREES)
+        return GivenReceivers(Receivers.from_rows(given), unit in DEGREES)
     if UNNAMED in contents.entries:
         rows = Receivers.from_rows(contents.entries[UNNAMED].read())
         positions = rows.positions * unit_scale("positions", [], unit, str(given))
-        return Survey(Receivers(positions, _radians(rows.azimuth, None, contents, notes)), unit in DEGREES)
+        return GivenReceivers(
+            Receivers(positions, _radians(rows.azimuth, None, contents, notes)), unit in DEGREES
+        )
     keys = [key] if (key := find_usual(contents, "receivers")) else find_coordinates(contents)
     if not keys:
         raise UserError(
@@ -90,7 +92,7 @@ def _given_receivers(given: Any, unit: str | None, notes: list[str]) -> Survey:
     return _read_survey(contents, keys, unit, notes)
 
 
-def _read_survey(contents: Contents, keys: list[str], unit: str | None, notes: list[str]) -> Survey:
+def _read_survey(contents: Contents, keys: list[str], unit: str | None, notes: list[str]) -> GivenReceivers:
     # The unit option is for the transmitter's positions first, so a unit in a name outranks it here.
     label = make_label(contents, "positions", keys, None if split_unit(keys[0])[1] else unit)
     stored = label.entries[0].shape
@@ -113,7 +115,9 @@ def _read_survey(contents: Contents, keys: list[str], unit: str | None, notes: l
         ),
         None,
     )
-    return Survey(Receivers.from_rows(label.read(count, range(count)), azimuth), label.in_degrees, names)
+    return GivenReceivers(
+        Receivers.from_rows(label.read(count, range(count)), azimuth), label.in_degrees, names
+    )
 
 
 def _radians(azimuth: np.ndarray, unit: str | None, contents: Contents, notes: list[str]) -> np.ndarray:
@@ -123,7 +127,7 @@ def _radians(azimuth: np.ndarray, unit: str | None, contents: Contents, notes: l
     return np.radians(azimuth) if unit in DEGREES else azimuth
 
 
-def _in_order_of(wanted: list[str] | None, survey: Survey) -> Survey:
+def _in_order_of(wanted: list[str] | None, survey: GivenReceivers) -> GivenReceivers:
     """The rows of `survey` in the order of the arrays, if both have names and every array is found."""
     rows = {split_unit(name)[0]: row for row, name in enumerate(survey.names or ())}
     plain = [split_unit(name)[0] for name in wanted or ()]

@@ -9,7 +9,7 @@ from ccharts.data.csi_data import CsiData, CsiShape
 from ccharts.data.geography import Origin
 from ccharts.io.entries import Contents
 from ccharts.io.options import ReadOptions
-from ccharts.io.receivers import Survey, find_hertz, find_receivers
+from ccharts.io.receivers import GivenReceivers, find_hertz, find_receivers
 from ccharts.io.sources import Plan
 
 ORIGIN_KEY = "origin_degrees"
@@ -46,7 +46,9 @@ def add_setup(data: CsiData, plan: Plan, notes: list[str]) -> CsiData:
     return replace(data, bandwidth_hz=bandwidth, carrier_hz=find_hertz(first.contents, "carrier"))
 
 
-def _split_antennas(data: CsiData, survey: Survey | None, like: CsiShape | None, notes: list[str]) -> CsiData:
+def _split_antennas(
+    data: CsiData, survey: GivenReceivers | None, like: CsiShape | None, notes: list[str]
+) -> CsiData:
     """Make each antenna of the only array an array, if each has a position or a model has them so."""
     antennas = data.shape.antennas
     if data.shape.arrays > 1 or antennas == 1:

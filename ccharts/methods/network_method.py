@@ -21,7 +21,6 @@ from ccharts.methods.networks import Architecture
 WARM_UP_SHARE = 0.05
 KEPT_ENTRIES = 2**22
 
-REHEARSAL_WEIGHT = 1.0
 REHEARSAL_BATCH = 256
 
 
@@ -48,6 +47,9 @@ class NetworkMethod(ChartingMethod):
     feature_mean: Tensor
     feature_scale: Tensor
     encoder: nn.Sequential
+
+    rehearsal_weight = 1.0
+    """How firmly the memory is held in place, against the other terms."""
 
     def __init__(
         self,
@@ -100,7 +102,7 @@ class NetworkMethod(ChartingMethod):
                     for part in (self.memory.inputs, self.memory.points)
                 )
                 self._terms.append(
-                    Rehearsal(inputs, self.as_output(points), REHEARSAL_WEIGHT, REHEARSAL_BATCH)
+                    Rehearsal(inputs, self.as_output(points), self.rehearsal_weight, REHEARSAL_BATCH)
                 )
         return self._terms
 

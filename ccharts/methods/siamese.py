@@ -40,6 +40,9 @@ class Siamese(PairNetwork):
 
     uses_dissimilarity = True
 
+    # Geodesics among the new samples alone are too long, and would stretch the chart. Tuned on simulated rooms.
+    rehearsal_weight = 8.0
+
     def __init__(
         self,
         features: Features,

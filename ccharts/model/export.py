@@ -64,7 +64,7 @@ def export_model(model: ChartModel, path: Path) -> None:
     shapes = ({0: torch.export.Dim("sample")},)
     with atomic_path(path) as temporary, _quiet_exporter():
         program = torch.export.export(
-            _ChartingFunction(model).cpu().eval(), (example,), dynamic_shapes=shapes
+            _ChartingFunction(model.without_memory()).cpu().eval(), (example,), dynamic_shapes=shapes
         )
         if path.suffix == ".pt2":
             with temporary.open("wb") as file:

@@ -127,6 +127,12 @@ def run_trainer(
         raise Interrupted from None
     except MisconfigurationException as error:
         raise _unworkable(error) from error
+    except (KeyError, RuntimeError) as error:
+        if resume_from is None or not re.search("state_dict|pytorch-lightning_version", str(error)):
+            raise
+        raise UserError(
+            f"The checkpoint {resume_from} is not of this run; start again with overwrite=true."
+        ) from error
     except ProcessExitedException as error:
         if error.exit_code == Interrupted().code or error.signal_name == "SIGTERM":
             raise Interrupted from None

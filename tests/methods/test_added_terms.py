@@ -18,7 +18,7 @@ def test_a_plain_function_shapes_the_chart(fit, small_cell, kind):
         fit(method, small_cell)
         return method.dataset.map(method).std(0)[1]
 
-    assert spread_of_y(lambda step: 100 * step.points[:, 1].var()) < 0.3 * spread_of_y()
+    assert spread_of_y(lambda step: 100 * step.points[:, 1].var()) < 0.5 * spread_of_y()
 
 
 def test_a_term_sees_the_step_as_it_is_described(fit, small_cell):

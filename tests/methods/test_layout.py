@@ -96,7 +96,6 @@ def test_two_processes_give_the_chart_of_one_and_hand_back_its_metres(start_cli,
     assert process.returncode == 0, errors
     alone, shared = ChannelChart(*OPTIONS, settings=QUICK).fit(room), ChannelChart.load(tmp_path / "run")
     chart = np.load(tmp_path / "run/chart.npy")
-    print(mean_distance(chart, alone.chart), mean_distance(shared.transform(room, smooth=True), chart))
     assert mean_distance(chart, alone.chart) < 0.1 and "mae" in json.loads(
         (tmp_path / "run/metrics.json").read_text()
     )
@@ -111,5 +110,4 @@ def test_samples_beyond_those_that_are_laid_out_are_placed_by_the_network(room, 
     np.testing.assert_allclose(
         model.transform(room, smooth=True), model.chart, atol=1e-3 * radius(model.chart)
     )
-    print(quality(room, model.chart))
     assert quality(room, model.chart) > 0.9

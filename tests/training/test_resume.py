@@ -49,6 +49,15 @@ def test_a_resumed_run_ends_with_the_chart_of_an_unbroken_one(cli, monkeypatch, 
     np.testing.assert_array_equal(np.load("broken/chart.npy"), np.load("unbroken/chart.npy"))
 
 
+def test_the_checkpoint_of_another_method_is_refused(cli, monkeypatch):
+    kill_in_epoch(monkeypatch, 1)
+    for method in ("autoencoder", "siamese"):
+        with pytest.raises(Killed):
+            cli("train", *SMALL, f"method={method}", "features=r2m", f"run_dir={method}")
+    Path("autoencoder/checkpoints/last.ckpt").replace("siamese/checkpoints/last.ckpt")
+    cli("train", "run_dir=siamese", "resume=true", fails="not of this run")
+
+
 def test_a_requeued_slurm_job_finds_its_folder_and_resumes(cli, monkeypatch):
     command = ("train", *SMALL, "method=autoencoder", "trainer.max_epochs=3")
     monkeypatch.setenv("SLURM_JOB_ID", "4711")
