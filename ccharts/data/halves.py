@@ -58,7 +58,7 @@ def _bridged(csi: np.ndarray, data: CsiData) -> np.ndarray:
 
     Empty samples all look alike, and would tie the half's chart into a knot.
     """
-    source, heard = np.arange(len(csi)), csi.any(axis=(1, 2, 3, 4))
+    source, heard = np.arange(len(csi)), np.asarray(csi.any(axis=(1, 2, 3, 4)))
     if not heard.all() and len((steps := track_steps(data.time, data.track)).start):
         stretches = Stretches(steps)
         along = stretches.samples
