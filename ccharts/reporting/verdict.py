@@ -12,17 +12,28 @@ LEVELS = (
 )
 NEEDS_HELP = 0.9
 
+NOTABLE_GAP = 0.02
+"""A measured score nearer than this to the reliability confirms it, even from across the border of a grade."""
+
 WORSE_THAN_HALVES = 0.1
 """A chart that falls this far short of what halves of the data achieve has the wrong settings."""
 
 
 def verdict(metrics: Mapping[str, float], data: CsiData | None = None) -> list[str]:
     reliability = metrics["reliability"]
-    words = next(words for least, words in LEVELS if reliability >= least)
-    lines = [f"Reliability {reliability:.3f} (1 is perfect, 0.5 is chance): {words}."]
+    lines = [f"Reliability {reliability:.3f} (1 is perfect, 0.5 is chance): {_grade(reliability)}."]
+    if "continuity" in metrics:
+        measured = (metrics["continuity"] + metrics["trustworthiness"]) / 2
+        if _grade(measured) != _grade(reliability) and abs(measured - reliability) >= NOTABLE_GAP:
+            side = "better" if measured > reliability else "worse"
+            lines.append(f"By the true positions it is {side} than that estimate: they give {measured:.3f}.")
     if reliability < NEEDS_HELP and data is not None:
         lines.append(f"What would help: {'; '.join(_remedies(metrics, data))}.")
     return lines
+
+
+def _grade(score: float) -> str:
+    return next(words for least, words in LEVELS if score >= least)
 
 
 def _remedies(metrics: Mapping[str, float], data: CsiData) -> list[str]:
