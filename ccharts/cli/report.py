@@ -11,8 +11,8 @@ def usage() -> str:
 
 usage: ccharts report sweep_dir=DIR
 
-Runs are ranked by the mean of CT and TW, or by their reliability where there are no positions (by the
-label-free figures if a run is too old to have one).
+Runs are ranked by the mean of continuity (CT) and trustworthiness (TW), or by their reliability where there
+are no positions (by the label-free figures if a run is too old to have one).
 Jobs that failed or did not finish are listed last, with the reason."""
 
 

@@ -7,7 +7,7 @@ from ccharts.core.errors import UserError
 
 
 def usage() -> str:
-    return f"""Write simulated CSI, with its positions and track, as an .npz file that data=file reads.
+    return f"""Write simulated CSI, with its positions, time and tracks, as an .npz file that data=file reads.
 
 usage: ccharts simulate [data=vlos] [data.KEY=VALUE ...] [seed=0] out=FILE.npz [overwrite=true]
 

@@ -22,7 +22,7 @@ from ccharts.reporting.interactive_chart import HOVERED_SAMPLES, interactive_cha
 from ccharts.training.run_folder import ERROR_FIGURE, FIGURE, REPORT
 
 MEANINGS = {
-    "reliability": "A cautious estimate of (CT + TW) / 2, made without positions. 1 is perfect, 0.5 is chance.",
+    "reliability": "How well neighbours stay neighbours, as estimated without positions. 1 is perfect, 0.5 is chance.",
     "reliability_limit": "The reliability of a chart that agreed fully with those from halves of the data.",
     "single_reliability": "The reliability when each sample is placed alone, without its track.",
     "continuity": "CT: whether true neighbours stay neighbours on the chart. 1 is perfect, 0.5 is chance.",

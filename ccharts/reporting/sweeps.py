@@ -151,6 +151,7 @@ def ranking_figure(ranking: Ranking) -> Figure:
     axes.set_title(
         f"Best first: {', '.join(ranking.swept) or 'job'}", fontsize=10, loc="left", parse_math=False
     )
+    axes.set_xlabel("score (1 is perfect, 0.5 is chance)")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
