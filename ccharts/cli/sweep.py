@@ -165,7 +165,7 @@ def _values(override: Override) -> list[str]:
 def sweep_job(config: DictConfig) -> float:
     """One job, perhaps in another process.
 
-    Returns the label-free score, for Hydra's optimising sweepers. A failure is stored for the report and
+    Returns the reliability, for Hydra's optimising sweepers. A failure is stored for the report and
     gives NaN, since raising would end the sweep under some launchers.
     """
     log_to_console()
@@ -175,7 +175,9 @@ def sweep_job(config: DictConfig) -> float:
     config_dir = next((source.path for source in sources if source.provider == "command-line"), None)
     try:
         settings = {**to_settings(config, context.runtime.choices, overrides), "overrides": overrides}
-        return run_job(settings, folder, config_dir, JOB_PATIENCE).get("label_free_score", 0.0)
+        metrics = run_job(settings, folder, config_dir, JOB_PATIENCE)
+        # A job that the previous release finished has no reliability.
+        return metrics.get("reliability", metrics.get("label_free_score", 0.0))
     except Exception as error:
         expected = isinstance(error, UserError | OSError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}"
