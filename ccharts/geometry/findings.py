@@ -12,6 +12,10 @@ NOTABLE_FACTOR = 0.05
 NOTABLE_DELAY = 0.25
 """Of the delay resolution."""
 
+OTHER_CAUSE = (
+    "If they do share one, check data.bandwidth_hz, and that the receivers' positions are in metres."
+)
+
 
 def findings(fit: Fit, links: Links) -> list[str]:
     """Which evidence `fit` rests on, and where its set-up is not the stated one."""
@@ -62,7 +66,9 @@ def _azimuths(fit: Fit, links: Links) -> list[str]:
 def _clocks(fit: Fit, links: Links, errors: dict[type, float]) -> list[str]:
     installation = fit.installation
     if not errors.keys() & {DelayDifferences, TrueDelays}:
-        return ["Delays were not used: they do not follow the distances, as when the arrays share no clock."]
+        return [
+            f"Delays were not used: they do not follow the distances, as when the arrays share no clock. {OTHER_CAUSE}"
+        ]
     delays = installation.get(fit.setup, "delay")
     half = links.delay_period / 2
     delays = (delays - np.quantile(delays, 0.5, method="lower") + half) % links.delay_period - half
@@ -80,5 +86,7 @@ def _clocks(fit: Fit, links: Links, errors: dict[type, float]) -> list[str]:
         and Angles in errors
         and min(errors.get(DelayDifferences, np.inf), errors.get(TrueDelays, np.inf)) > 0.5 * links.resolution
     ):
-        notes.append("The arrays seem to share no clock, so their delays weigh little beside the angles.")
+        notes.append(
+            f"The arrays seem to share no clock, so their delays weigh little beside the angles. {OTHER_CAUSE}"
+        )
     return notes

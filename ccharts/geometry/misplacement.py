@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccharts.geometry.evidence import Angles
 from ccharts.geometry.fitting import INDEPENDENT_SAMPLES, Fit
 from ccharts.geometry.resection import likely_places, resected
 from ccharts.geometry.search import polished
@@ -22,6 +23,9 @@ angles and delays on ray-traced scenes, and 3 % by measured power."""
 
 LEAST_SHIFT = 0.05
 """Of the receivers' radius."""
+
+ODD_SPACING = 0.5
+"""Antennas that seem this far from half a wavelength apart, as a share of it, hint at a false layout."""
 
 
 def misplaced_receiver(fit: Fit, power: np.ndarray) -> tuple[int, Fit] | None:
@@ -47,6 +51,20 @@ def misplaced_receiver(fit: Fit, power: np.ndarray) -> tuple[int, Fit] | None:
         if explains and shift > max(LEAST_SHIFT * installation.radius, _blur(other, receiver)):
             return receiver, other
     return None
+
+
+def contradicts_azimuths(fit: Fit, moved: bool) -> bool:
+    """Whether `fit` turns most arrays from their stated azimuths, and also `moved` one or needs an odd spacing.
+
+    Either alone is a common mistake. Together they are what a false frame looks like.
+    """
+    installation = fit.installation
+    angles = next((term for term in fit.evidence if isinstance(term, Angles)), None)
+    if angles is None:
+        return False
+    stated = np.isin(np.arange(installation.count), angles.receivers) & np.isfinite(installation.azimuth)
+    odd = abs(installation.get(fit.setup, "spacing")[0] - 1) > ODD_SPACING
+    return bool((moved or odd) and installation.turned(fit.setup)[stated].sum() > max(stated.sum() / 2, 1))
 
 
 def _blur(fit: Fit, receiver: int) -> float:

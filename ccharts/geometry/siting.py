@@ -13,7 +13,7 @@ from ccharts.geometry.findings import findings
 from ccharts.geometry.fitting import Fit
 from ccharts.geometry.frame import open_freedom
 from ccharts.geometry.installation import Installation
-from ccharts.geometry.misplacement import misplaced_receiver
+from ccharts.geometry.misplacement import contradicts_azimuths, misplaced_receiver
 from ccharts.geometry.scene import Placed, Scene
 
 MOST_MOVED = 3
@@ -26,6 +26,9 @@ UNCHECKED = "So few receivers cannot check one another: a wrong position would g
 ALONE = (
     "Nothing checks receivers at one place: a wrong position, azimuth or antenna order, or a fixed delay, would "
     "go unnoticed into the metres."
+)
+MUDDLED = (
+    "the readings contradict what is stated of most receivers, as when their rows are in the wrong order"
 )
 
 
@@ -40,7 +43,8 @@ class Sited(NamedTuple):
 def site(scene: Scene, receivers: Receivers) -> Sited:
     """Lay out the scene by angles and delays, or else by power."""
     by_paths = _sited(scene, receivers, scene_paths, place_by_paths, QUORUM_BY_PATHS)
-    if by_paths.doubt is None:
+    # Power would not notice what the angles and delays did.
+    if by_paths.doubt in (None, MUDDLED):
         return by_paths
     by_power = _sited(scene, receivers, power_evidence, place_by_power, QUORUM_BY_POWER)
     return by_power if by_power.doubt is None or by_paths.fit is None else by_paths
@@ -81,8 +85,21 @@ def _sited(
     if installation.count < quorum:
         notes.append(UNCHECKED if installation.radius else ALONE)
     doubt = open_freedom(placed.fit)
+    if doubt is None and _muddled(scene, placed.fit, moved, quorum):
+        doubt = MUDDLED
     if doubt is None and placed.contested:
         doubt = "a mirror image or another placement of the chart fits the readings as well"
     if doubt is None and scene.torn_by(fit.points):
         doubt = "the readings contradict the chart, and would tear apart samples that look alike"
     return Sited(fit, doubt, notes)
+
+
+def _muddled(scene: Scene, fit: Fit, moved: list[int], quorum: int) -> bool:
+    """Whether too little of the stated set-up is left standing to vouch for the frame of `fit`."""
+    if contradicts_azimuths(fit, bool(moved)):
+        return True
+    # Of so few receivers, the rest cannot outvote a second one.
+    if not moved or quorum != QUORUM_BY_PATHS or fit.installation.count >= 2 * quorum:
+        return False
+    suspect = misplaced_receiver(fit, scene.links.power[scene.probes])
+    return suspect is not None and suspect[0] not in moved

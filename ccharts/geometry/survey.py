@@ -11,7 +11,7 @@ from ccharts.geometry.bending import LEAST_TO_CHECK, Bent, bend, blend
 from ccharts.geometry.fitting import Fit
 from ccharts.geometry.locator import Locator
 from ccharts.geometry.scene import Scene
-from ccharts.geometry.siting import Sited, site
+from ccharts.geometry.siting import MUDDLED, Sited, site
 from ccharts.geometry.unknown_receivers import straightened
 from ccharts.geometry.warp import radius
 
@@ -77,7 +77,12 @@ def survey(
         best = max(options, key=lambda option: option.bent.evidence)
         fit, result = best.fit, _reported(blend([o.bent for o in options]), best.notes, anchors.rows, dataset)
     elif sited.fit is None or sited.doubt is not None:
-        note = f"The chart is not in metres: {sited.doubt}. Add receivers elsewhere, or a few anchors."
+        cure = (
+            "Check their order, places and azimuths, or add"
+            if sited.doubt == MUDDLED
+            else "Add receivers elsewhere, or"
+        )
+        note = f"The chart is not in metres: {sited.doubt}. {cure} a few anchors."
         return Survey(chart, False, (note,), {})
     else:
         fit, result = sited.fit, Survey(sited.fit.positions, True, tuple(sited.notes), {})
@@ -132,7 +137,7 @@ def _reported(bent: Bent, notes: list[str], rows: np.ndarray, dataset: CsiDatase
     for anchor in np.flatnonzero(bent.wrong)[:NAMED]:
         notes.append(
             f"The anchor in row {source_rows[anchor]} was left out: it is {bent.errors[anchor]:.3g} m from where "
-            "the others put it. Check its position."
+            "the others put it. Check its position; if that is right, the chart is bent there."
         )
     if bent.wrong.sum() > NAMED:
         notes.append(f"So were {bent.wrong.sum() - NAMED} more anchors.")

@@ -74,6 +74,19 @@ def test_a_misplaced_receiver_is_named_and_found():
     assert error < 0.2
 
 
+@pytest.mark.parametrize("order", [[1, 0, 2, 3], [2, 1, 0, 3]])
+def test_receivers_in_the_wrong_order_give_no_metres(order):
+    places = CORNERS + np.array([[6, 0, 0], [0, 4, 0], [-9, 0, 0], [0, -5, 0]])
+    facing = np.arctan2(7 - places[:, 1], 10 - places[:, 0])
+    result, _ = surveyed(stating(arrays(places, facing), positions=places[order], azimuth=facing[order]))
+    assert not result.in_metres and "wrong order" in result.notes[0]
+
+
+def test_azimuths_that_are_all_wrong_still_give_metres():
+    result, error = surveyed(stating(arrays(), azimuth=FACING + 0.6))
+    assert result.in_metres and error < 0.2
+
+
 def test_a_folded_chart_gives_way_to_the_readings():
     data = replace(arrays(samples=400), time=None)
     result, error = surveyed(data, chart=np.abs(data.positions[:, :2] - [10, 0]))
