@@ -16,6 +16,7 @@ from ccharts.distances.euclidean import Euclidean
 from ccharts.features.base import Features
 from ccharts.geometry.affine import Metres
 from ccharts.geometry.locator import Locator
+from ccharts.geometry.scene import PROBES
 from ccharts.geometry.straightening import straighten
 from ccharts.geometry.survey import survey
 from ccharts.geometry.tracking import follow_tracks
@@ -43,6 +44,9 @@ INPUT_NORM = 5.0
 """Larger inputs let a short training reach the fine detail of a chart. Tuned on ray-traced walks."""
 
 NODE_TRUST = 10.0
+
+OTHER_FRAME = 0.5
+"""Of the chart's radius. New samples that are nearly all surveyed this far from the old chart are not in its frame."""
 
 
 class Layout(PairNetwork):
@@ -182,6 +186,10 @@ class Layout(PairNetwork):
             laid.receivers = None
         self._notes, self._figures = [], {}
         if self.chart_dim != 2 or (self.carries_on and self._origin is None):
+            if laid.receivers is not None:
+                reason = "they need a 2-D chart" if self.chart_dim != 2 else "the model keeps its own frame"
+                self._notes = [f"The receivers were not used: {reason}."]
+                logger.info(self._notes[0])
             return points
 
         @cache
@@ -201,8 +209,22 @@ class Layout(PairNetwork):
         if not surveyed.in_metres:
             return points
         self._origin = self._origin or surveyed.points.mean(0).tolist()
-        self._locator = surveyed.locator or self._locator
-        return surveyed.points - self._origin
+        # A short recording estimates the set-up worse than the earlier ones did.
+        if self._locator is None or len(points) >= PROBES:
+            self._locator = surveyed.locator or self._locator
+        placed = surveyed.points - self._origin
+        if self.carries_on:
+            self._check_frame(np.linalg.norm(placed - points, axis=1))
+        return placed
+
+    def _check_frame(self, shifts: np.ndarray) -> None:
+        """Warn if `shifts` [sample], the metres from the old chart to the survey, are nearly all large."""
+        if np.quantile(shifts, 0.05) > OTHER_FRAME * float(self.unit):
+            self._notes.append(
+                f"The receivers or anchors put the new samples {np.median(shifts):.3g} m from where the model "
+                "does. Unless this is all new ground, check that they are in the same coordinates as before."
+            )
+            logger.warning(self._notes[-1])
 
     def _place(self, index: Tensor) -> np.ndarray:
         """Where the network puts the training samples `index`."""
