@@ -198,12 +198,13 @@ class Layout(PairNetwork):
 
         may_straighten = self.straighten and laid.receivers is None and not self.carries_on
         if may_straighten and (straight := straighten(points, describe, laid, self.seed)) is not None:
-            logger.info("The arrays' angles and delays straightened the chart.")
+            self._notes = ["The arrays' angles and delays straightened the chart."]
+            logger.info(self._notes[0])
             points = straight
         if anchors is None and laid.receivers is None:
             return points
         surveyed = survey(points, describe(), laid, anchors, seed=self.seed)
-        self._notes, self._figures = list(surveyed.notes), dict(surveyed.figures)
+        self._notes, self._figures = [*self._notes, *surveyed.notes], dict(surveyed.figures)
         for note in surveyed.notes:
             logger.info(note)
         if not surveyed.in_metres:

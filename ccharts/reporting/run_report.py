@@ -111,7 +111,7 @@ def write_run_report(
         chart: [sample, D'], with NaN in the rows that were left out.
         config: the resolved settings; its `auto` says what was chosen and why.
         verdict: the run's closing sentences, the most important first.
-        geometry_notes: how the chart was put in metres, or why it was not.
+        geometry_notes: how the chart was straightened and put in metres, or why it was not.
     """
     title = chart_title(config, metrics)
     save_figure(chart_figure(chart, data, title, in_metres, anchors), folder / FIGURE)
@@ -137,7 +137,7 @@ def write_run_report(
         sections={
             "What was cleaned": data.notes or ["Nothing."],
             **describe_method(config),
-            "From the chart to metres": geometry_notes,
+            "Shape and metres": geometry_notes,
         },
         scores=list_scores(metrics),
         settings=yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True),
