@@ -38,7 +38,7 @@ def against_umap(name: str, data: CsiData) -> list[Row]:
             "fit": lambda: ChannelChart().fit(data),
             "umap": lambda: umap.UMAP(n_neighbors=30).fit(magnitudes),
             "train": lambda: python("-m", "ccharts", "train", "data.path=csi.npz"),
-            "start": lambda: python("-c", "import ccharts.cli.train"),
+            "start": lambda: python("-c", "import ccharts.cli.job"),
         }
         fit, peer, train, start = median_seconds(contenders, rounds=3).values()
     whole = f"`ccharts train` on {name}, after {duration(start)} of start-up"
