@@ -13,14 +13,14 @@ from scripts.tables import markdown_row
 
 BENCHMARKS = (
     "default_fit",
+    "scaling",
+    "shared_cores",
+    "streaming",
     "startup",
     "stress",
-    "sammon_fit",
     "neighbourhoods",
     "autoencoder",
-    "scaling",
-    "streaming",
-    "shared_cores",
+    "sammon_fit",
 )
 
 

@@ -1,4 +1,4 @@
-"""A whole Sammon fit through the Python front, against PyMDE and scikit-learn's SMACOF.
+"""A whole Sammon fit through `ChannelChart`, against PyMDE and scikit-learn's SMACOF.
 
 All three start from the PCA chart, and the time includes that start and the distances. The peers are given
 the paper's features ready-made. PyMDE is timed for just the iterations that it takes to come within 0.1 % of
