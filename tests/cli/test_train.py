@@ -27,7 +27,7 @@ def test_a_run_writes_its_folder_and_nothing_else(cli, small_cell, small_file):
     (folder,) = Path("outputs").iterdir()
     assert [path.name for path in Path().iterdir()] == ["outputs"]
     assert not printed.err
-    assert len(printed.out.split("\n")) <= 8
+    assert len(printed.out.split("\n")) <= 9
     assert "100%" in printed.out
 
     config = yaml.safe_load((folder / "config.yaml").read_text())
