@@ -14,7 +14,7 @@ from ccharts.methods.network_method import NetworkMethod
 from ccharts.methods.networks import PAPER, Architecture
 from ccharts.methods.principal_components import principal_components
 
-PCA_PULL = 0.4
+PCA_PULL = 0.2
 """The weight of the pull at the first step. Tuned on V-LoS."""
 
 VARIANCE_FLOOR = 1e-3

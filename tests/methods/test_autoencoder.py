@@ -46,7 +46,7 @@ def test_loss_is_the_printed_formula_with_decay_on_layer_five(small_cell):
     assert loss == pytest.approx(np.square(error).sum() / 18 + 0.35 * np.square(fifth).sum(), rel=1e-5)
 
 
-@pytest.mark.parametrize(("step", "weight"), [(0, 0.4), (10, 0.2), (20, 0.0)])
+@pytest.mark.parametrize(("step", "weight"), [(0, 0.2), (10, 0.1), (20, 0.0)])
 def test_a_pull_towards_the_pca_chart_fades_over_the_first_steps(step, weight):
     dataset, losses = CsiDataset(at_points(UNEVEN)), []
     for pca_start in (0.2, 0):

@@ -7,6 +7,7 @@ import torch
 from ccharts import ChannelChart, CsiData, UserError
 from ccharts.config.compose import options
 from ccharts.model.file import FORMAT_VERSION
+from scripts.store_fixture_models import wideband_cell
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = sorted(FIXTURES.glob("format_*/*.pt"))
@@ -21,6 +22,14 @@ def test_a_released_model_places_as_it_did(path):
         if "followed" in then:
             followed = model.transform(CsiData(then["csi"], time=then["time"]), smooth=True)
             np.testing.assert_allclose(followed, then["followed"], atol=10 * tolerance)
+
+
+@pytest.mark.parametrize("method", ["autoencoder", "triplet"])
+def test_the_same_settings_train_the_chart_that_format_1_did(method):
+    data, settings = wideband_cell(), {"trainer.max_epochs": 2, "method/architecture": "small"}
+    model = ChannelChart(method, "r2m", settings=settings).fit(data.select(slice(8, None)))
+    then = np.load(FIXTURES / f"format_1/{method}-r2m.npz")["chart"]
+    np.testing.assert_allclose(model.transform(data.select(slice(8))), then, atol=2e-3 * np.abs(then).max())
 
 
 def test_every_method_and_feature_has_a_fixture():
