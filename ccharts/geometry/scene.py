@@ -42,6 +42,16 @@ class Placed(NamedTuple):
     cautious: "Placed | None" = None
 
 
+def draw_probes(samples: int, seed: int) -> np.ndarray:
+    """Sorted indices of at most `PROBES` of so many samples."""
+    return np.sort(np.random.default_rng(seed).permutation(samples)[:PROBES])
+
+
+def at_probes(evidence: list[Evidence], probes: np.ndarray) -> list[Evidence]:
+    """The terms that have readings among the `probes`, with those alone."""
+    return [part for term in evidence if len(part := term.among(probes))]
+
+
 class Scene:
     """`chart` [sample, 2], `descriptors` [sample, F] and `dataset` are of the same samples."""
 
@@ -52,10 +62,10 @@ class Scene:
         self.links = measure_links(dataset)
         self.neighbours = nearest(descriptors, self.steps)
         self.excess = excess_power(self.links.power, self.neighbours)
-        self.probes = np.sort(np.random.default_rng(seed).permutation(len(chart))[:PROBES])
+        self.probes = draw_probes(len(chart), seed)
 
     def probed(self, evidence: list[Evidence]) -> list[Evidence]:
-        return [part for term in evidence if len(part := term.among(self.probes))]
+        return at_probes(evidence, self.probes)
 
     def torn_by(self, points: np.ndarray) -> bool:
         """Whether `points` [sample, 2] part samples that look alike clearly more than the chart does."""

@@ -15,7 +15,7 @@ from ccharts.geometry.hinges import unmirrored
 from ccharts.geometry.links import Links, measure_links
 from ccharts.geometry.neighbours import cohesion, nearest
 from ccharts.geometry.resection import likely_places
-from ccharts.geometry.scene import PROBES
+from ccharts.geometry.scene import draw_probes
 from ccharts.geometry.survey import LEAST_SAMPLES
 from ccharts.geometry.unknown_receivers import can_locate, warped_by_arrays
 from ccharts.geometry.warp import radius, standardised, warp_basis
@@ -44,7 +44,7 @@ def straighten(
     """
     if len(chart) < LEAST_SAMPLES or dataset.shape.arrays < 2 or not radius(chart):
         return None
-    probes = np.sort(np.random.default_rng(seed).permutation(len(chart))[:PROBES])
+    probes = draw_probes(len(chart), seed)
     probed = dataset.subset(probes)
     probed.bandwidth_hz = probed.bandwidth_hz or ANY_BANDWIDTH_HZ
     if not can_locate(links := measure_links(probed)):

@@ -15,7 +15,7 @@ from ccharts.geometry.fitting import Fit
 from ccharts.geometry.installation import Installation
 from ccharts.geometry.links import Links
 from ccharts.geometry.resection import likely_places, resected
-from ccharts.geometry.scene import Placed, Scene
+from ccharts.geometry.scene import Placed, Scene, at_probes
 from ccharts.geometry.search import first_setup, polished
 from ccharts.geometry.warp import Warp, radius
 
@@ -53,7 +53,7 @@ def warped_by_arrays(
     starts = np.array([likely_places(rough, power) for power in links.power.T])
     receivers = Receivers(np.column_stack([starts[:, 1], np.full(count, np.nan)]), np.full(count, np.nan))
     installation = Installation(receivers, links).releasing(list(range(count)))
-    probed = [part for term in path_evidence(installation, links) if len(part := term.among(probes))]
+    probed = at_probes(path_evidence(installation, links), probes)
     rough = rough - installation.origin
     warp = Warp(basis[probes], radius(rough))
     start = warp.nearest(rough[probes])
